@@ -1,0 +1,89 @@
+"""The field at the antenna as a function of time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from avaloc.arrays import Complexes, Floats
+from avaloc.dipole import full_field
+from avaloc.frames import antenna_to_world
+from avaloc.hardware.simulation.scene import Scene, Spikes, Transmitter
+from avaloc.standard import CARRIER_HZ
+
+_MOTION_STEP_S = 0.005
+_CLOSEST_M = 1e-3
+
+# A carrier's frequency, the samples that it touches, and its (3, n) or (3, 1) complex envelope there.
+Carrier = tuple[float, slice, Complexes]
+
+
+class World:
+    def __init__(self, scene: Scene, seed: int = 0) -> None:
+        self.scene, self.seed = scene, seed
+        self._times = np.array([point.t for point in scene.path])
+        self._poses = np.array([(*point.position, *point.attitude) for point in scene.path])
+        self._poses[:, 3:] = np.unwrap(self._poses[:, 3:], period=360, axis=0)
+
+    def pose(self, t: ArrayLike) -> Floats:
+        """(..., 6): x, y, z, heading, pitch, roll."""
+        return np.stack([np.interp(np.asarray(t), self._times, column) for column in self._poses.T], axis=-1)
+
+    def field(self, beacon: Transmitter, t: ArrayLike) -> Complexes:
+        """(..., 3): the beacon's phasor in the antenna frame."""
+        pose = self.pose(t)
+        offset = pose[..., :3] * (not beacon.carried) - beacon.position
+        offset[np.linalg.norm(offset, axis=-1) < _CLOSEST_M] = _CLOSEST_M
+        turn = antenna_to_world(pose[..., 3], pose[..., 4], pose[..., 5])
+        return np.einsum("...ji,...j->...i", turn, full_field(offset, beacon.moment))
+
+    def carriers(self, t: Floats, step: float) -> Iterator[Carrier]:
+        """Everything but noise at the times `t`, which are `step` apart."""
+        for index, beacon in enumerate(self.scene.beacon):
+            yield from self._beacon(index, beacon, t, step)
+        for tone in self.scene.tone:
+            yield tone.freq_hz, slice(*t.searchsorted([tone.start_s, tone.stop_s])), _column(tone.field)
+        for index, spikes in enumerate(self.scene.spikes):
+            for start, phase in self._spikes(index, spikes, t[0] - step, t[-1] + step):
+                part, gate = _gate(t, start, spikes.width_s, step)
+                yield CARRIER_HZ, part, _column(spikes.field) * (gate * np.exp(1j * phase))
+
+    def _beacon(self, index: int, beacon: Transmitter, t: Floats, step: float) -> Iterator[Carrier]:
+        rise = max(beacon.rise_s, step)
+        freq_hz = CARRIER_HZ + beacon.offset_hz
+        leak = np.ones(len(t)) if beacon.leak_db is not None else None
+        for start in beacon.starts(t[0] - rise, t[-1] + rise):
+            part, gate = _gate(t, start, beacon.width_s, rise)
+            number = round((start - beacon.start_s) / beacon.period_s)
+            phase = np.random.default_rng([self.seed, 1, index, number]).uniform(0, 2 * np.pi)
+            if gate.size:
+                yield freq_hz, part, self._envelope(beacon, t[part]) * (gate * np.exp(1j * phase))
+            if leak is not None:
+                leak[part] -= gate
+        if leak is not None and beacon.leak_db is not None:
+            yield freq_hz, slice(0, len(t)), self._envelope(beacon, t) * (leak * 10 ** (beacon.leak_db / 20))
+
+    def _envelope(self, beacon: Transmitter, t: Floats) -> Complexes:
+        if len(self._times) == 1:
+            envelope = self.field(beacon, t[:1]).T
+        else:
+            knots = np.arange(t[0] // _MOTION_STEP_S, t[-1] // _MOTION_STEP_S + 2) * _MOTION_STEP_S
+            envelope = np.array([np.interp(t, knots, axis) for axis in self.field(beacon, knots).T])
+        return envelope * np.exp(1j * np.pi * beacon.drift_hz_s * t**2) if beacon.drift_hz_s else envelope
+
+    def _spikes(self, index: int, spikes: Spikes, begin: float, end: float) -> Iterator[tuple[float, float]]:
+        """Start and phase of each spike: one in every slot of 1/rate."""
+        first = max(0, int((begin - spikes.width_s) * spikes.rate_hz))
+        for slot in range(first, int(end * spikes.rate_hz) + 1):
+            place, phase = np.random.default_rng([self.seed, 2, index, slot]).uniform(size=2)
+            yield (slot + (0.5 if spikes.regular else place)) / spikes.rate_hz, 2 * np.pi * phase
+
+
+def _column(vector: tuple[float, float, float]) -> Complexes:
+    return np.array(vector, dtype=complex)[:, None]
+
+
+def _gate(t: Floats, start: float, width: float, rise: float) -> tuple[slice, Floats]:
+    part = slice(*t.searchsorted([start - rise / 2, start + width + rise / 2]))
+    up = (t[part] - start) / rise + 0.5
+    return part, np.clip(up, 0, 1) - np.clip(up - width / rise, 0, 1)

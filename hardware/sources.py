@@ -1,0 +1,27 @@
+"""The source that the settings choose."""
+
+from avaloc.errors import InputError
+from avaloc.hardware.stream import Source
+from avaloc.settings import Settings
+
+
+def make_source(settings: Settings) -> Source:
+    match settings.receiver.source:
+        case "simulator":
+            from avaloc.hardware.simulation import simulator_from_settings
+
+            return simulator_from_settings(settings.simulator)
+        case "capture":
+            from avaloc.hardware.captures import capture_source
+
+            if not settings.capture.path:
+                raise InputError("the source 'capture' needs a file: give --capture FILE or capture.path")
+            return capture_source(settings.capture)
+        case "picoscope":
+            from avaloc.hardware.picoscope import PicoScope
+
+            return PicoScope(settings.picoscope)
+        case "soapy":
+            from avaloc.hardware.soapy import SoapyRadio
+
+            return SoapyRadio(settings.soapy)

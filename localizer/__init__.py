@@ -1,0 +1,1 @@
+"""From pulse records to positions. No GNU Radio and no hardware."""

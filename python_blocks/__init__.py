@@ -1,0 +1,1 @@
+"""GNU Radio blocks, and in `dsp` the NumPy code that they wrap. Importing this package loads neither."""

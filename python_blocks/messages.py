@@ -1,0 +1,32 @@
+"""Messages and stream tags between our blocks.
+
+A message is JSON in a u8 PDU with nil metadata, so any port can feed the stock ZMQ sink or Message Debug.
+"""
+
+from typing import Any
+
+import msgspec
+import numpy as np
+import pmt
+
+# Ports. A health message holds some of the keys of a Status; the heartbeat block merges them.
+PULSES = pmt.intern("pulses")
+HEALTH = pmt.intern("health")
+STATUS = pmt.intern("status")
+POSE = pmt.intern("pose")
+
+# Tags, on the first stream of three. Missing samples need none: they are NaN.
+STREAM = pmt.intern("avaloc_stream")  # a StreamInfo as a PDU, on the first sample and at any change
+EPOCH = pmt.intern("avaloc_epoch")  # double: Unix time of sample 0, refined as a live stream runs
+OVER_RANGE = pmt.intern("over_range")  # long: this many samples are clipped
+LOST = pmt.intern("lost")  # long: this many samples were lost and are filled with NaN
+END = pmt.intern("avaloc_end")  # on one NaN sample after the last real one
+
+
+def to_pdu(value: Any) -> Any:
+    text = msgspec.json.encode(value)
+    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(text), np.frombuffer(text, np.uint8).tolist()))
+
+
+def pdu_json(pdu: Any) -> bytes:
+    return bytes(pmt.u8vector_elements(pmt.cdr(pdu)))

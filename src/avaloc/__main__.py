@@ -1,0 +1,3 @@
+from avaloc.cli import main
+
+main()

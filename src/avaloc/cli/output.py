@@ -1,0 +1,43 @@
+"""Terminal output. Results go to stdout; notes and progress go to stderr."""
+
+import contextlib
+import re
+import sys
+from collections.abc import Callable, Iterator
+
+import click
+from msgspec import Struct
+
+from avaloc.records import to_json
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "\ufffd", text)
+
+
+def say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def say_json(record: Struct) -> None:
+    print(to_json(record), flush=True)
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), file=sys.stderr)
+
+
+@contextlib.contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, nothing elsewhere. Call the result with the fraction done."""
+    if not sys.stderr.isatty():
+        yield lambda fraction: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task(escape(printable(label)), total=1.0)
+        yield lambda fraction: bar.update(task, completed=fraction)

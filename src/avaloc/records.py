@@ -1,0 +1,202 @@
+"""The records that avaloc prints and sends. docs/reference.md describes every key.
+
+A reader ignores keys that it does not know, so adding one needs no new version.
+"""
+
+import enum
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct, field
+
+FORMAT_VERSION = 1
+
+# Bounds keep a damaged message from overflowing the arithmetic downstream.
+Name = Annotated[str, Meta(max_length=200)]
+Text = Annotated[str, Meta(max_length=2000)]
+Count = Annotated[int, Meta(ge=0, le=2**53)]
+Number = Annotated[float, Meta(ge=-1e30, le=1e30)]
+Metres = Annotated[float, Meta(ge=-1e8, le=1e8)]
+Degrees = Annotated[float, Meta(ge=-720, le=720)]
+Seconds = Annotated[float, Meta(ge=-1e11, le=1e11)]
+Sigma = Annotated[float, Meta(ge=0, le=1e6)]
+Vector = Annotated[list[Number], Meta(min_length=1, max_length=3)]
+Matrix = Annotated[list[Vector], Meta(min_length=1, max_length=3)]
+Names = Annotated[list[Name], Meta(max_length=64)]
+
+
+class Flag(enum.StrEnum):
+    """What is unusual about a pulse."""
+
+    CLIPPED = "clipped"  # the converter was over range
+    CUT_OFF = "cut_off"  # an edge lies in a gap or outside the capture: `t` and `duration` are partial
+    OVERLAP = "overlap"  # shared its time with another pulse and was fitted jointly; `b` is good
+    UNRESOLVED = "unresolved"  # may be a mixture of several pulses
+    BLANKED = "blanked"  # a spike was cut out of it; `b` is good
+    INCOHERENT = "incoherent"  # the channels share no clock, so the signs of `b` mean nothing
+    ELLIPTICAL = "elliptical"  # the channels differ in phase: the antenna needs calibrating
+    NO_POSE = "no_pose"  # a pose source is set but gave none for this pulse
+    STALE_POSE = "stale_pose"  # the nearest pose was too old to use
+
+
+UNTRUSTED_FIELD = frozenset({Flag.CLIPPED, Flag.CUT_OFF, Flag.UNRESOLVED, Flag.INCOHERENT})
+
+
+class Origin(Struct, frozen=True):
+    """Where x = y = z = 0 lies on WGS 84: degrees, and metres above the ellipsoid."""
+
+    lat: Annotated[float, Meta(ge=-90, le=90)]
+    lon: Annotated[float, Meta(ge=-180, le=180)]
+    height: Metres
+
+
+class Pose(Struct, frozen=True, kw_only=True):
+    """The ferrite antenna in the world frame. Errors are one standard deviation, None if unknown."""
+
+    x: Metres
+    y: Metres
+    z: Metres
+    heading: Degrees = 0.0
+    pitch: Degrees = 0.0
+    roll: Degrees = 0.0
+    quality: Name = "track"  # or rtk_fixed, rtk_float, dgps, gnss, manual
+    sigma_horizontal: Sigma | None = None  # per axis
+    sigma_vertical: Sigma | None = None
+    sigma_heading: Sigma | None = None
+    sigma_tilt: Sigma | None = None
+    origin: Origin | None = None
+
+
+class Record(Struct, kw_only=True, tag_field="type"):
+    version: int = FORMAT_VERSION
+
+
+class Pulse(Record, kw_only=True, tag="pulse"):
+    """One pulse. Vectors are in the antenna frame and have one element per channel."""
+
+    receiver: Name
+    seq: Count  # from 0 in each run, without gaps
+    t: Seconds  # start, from the run's first sample
+    duration: Annotated[float, Meta(gt=0, le=3600)]
+    freq_hz: Annotated[float, Meta(gt=0, le=1e10)]
+    b: Vector
+    b_cov: Matrix
+    snr_db: Annotated[float, Meta(ge=-100, le=400)]
+    flags: Names = field(default_factory=list)
+    unit: Name = "T"  # "T" when calibrated, otherwise the capture's own: "V" or "fs" (full scale)
+    b_quad: Vector | None = None  # in quadrature to `b`: the phasor is b + j·b_quad, up to a common phase
+    run: Name = ""  # changes when the receiver restarts, and `seq` and `t` with it
+    epoch: Seconds | None = None  # Unix time of t = 0, where known
+    pose: Pose | None = None  # at the middle of the pulse
+
+    def __post_init__(self) -> None:
+        n = len(self.b)
+        if len(self.b_cov) != n or any(len(row) != n for row in self.b_cov):
+            raise ValueError(f"b_cov must be {n}×{n}, like b")
+        if self.b_quad is not None and len(self.b_quad) != n:
+            raise ValueError(f"b_quad must have {n} elements, like b")
+
+    @property
+    def middle(self) -> float:
+        return self.t + self.duration / 2
+
+    @property
+    def locatable(self) -> bool:
+        """Whether `b` may enter a position fit."""
+        return len(self.b) == 3 and any(self.b) and UNTRUSTED_FIELD.isdisjoint(self.flags)
+
+
+class Interference(Struct, kw_only=True):
+    kind: Name  # noise, tone, spikes or out_of_band
+    message: Text
+    range_loss: Number = 0.0  # the fraction of range lost, in the worst direction
+    freq_hz: Number | None = None
+
+
+class Spectrum(Struct, kw_only=True):
+    """Power density summed over channels, in dB relative to unit²/Hz."""
+
+    start_hz: Number
+    step_hz: Number
+    db: Annotated[list[Number], Meta(max_length=512)]
+
+
+class Status(Record, kw_only=True, tag="status"):
+    """The receiver's heartbeat, twice a second whether or not samples arrive."""
+
+    receiver: Name
+    run: Name = ""
+    state: Name = "ok"  # or starting, no_samples, finished, failed
+    message: Text = ""
+    t: Seconds = 0.0  # signal time processed
+    epoch: Seconds | None = None
+    pulses: Count = 0  # sent so far in this run, which shows a loss at the end
+    source: Text = ""
+    unit: Name = "T"
+    level: Vector | None = None  # recent peak amplitude in the band, per channel
+    noise: Vector | None = None  # amplitude density in unit/√Hz, per channel
+    clipping: bool = False
+    lost_s: Number = 0.0  # signal lost in this run
+    interference: Annotated[list[Interference], Meta(max_length=32)] = field(default_factory=list)
+    warnings: Annotated[list[Text], Meta(max_length=32)] = field(default_factory=list)
+    spectrum: Spectrum | None = None
+    pose_state: Name = "off"  # or missing, stale, or the pose's quality
+    pose: Pose | None = None  # the latest, for guidance between pulses
+
+
+class Beacon(Record, kw_only=True, tag="beacon"):
+    beacon: str
+    freq_hz: float
+    duration: float
+    period: float | None
+    pulses: int
+    snr_db: float
+    flags: list[str] = field(default_factory=list)
+
+
+class Rejection(Struct):
+    point: str
+    reason: str
+
+
+class Fix(Record, kw_only=True, tag="fix"):
+    beacon: str
+    status: Literal["located", "uncertain", "none"]
+    reason: str = ""
+    x: float | None = None
+    y: float | None = None
+    z: float | None = None
+    cov: list[list[float]] | None = None
+    radius95: float | None = None
+    moment: float | None = None  # A·m²; None when `b` is not in tesla
+    axis: list[float] | None = None  # unit vector along the moment
+    method: str = "fit"
+    used: list[str] = field(default_factory=list)
+    rejected: list[Rejection] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    pulses: int | None = None  # how many a walking fix rests on; it does not list them in `used`
+    depth: float | None = None  # under the snow surface
+    lat: float | None = None
+    lon: float | None = None
+    height: float | None = None
+    marked: bool = False
+
+
+class Guidance(Record, kw_only=True, tag="guidance"):
+    """Where the searcher at one receiver should go next."""
+
+    receiver: str
+    beacon: str | None
+    mode: Literal["listen", "field_line", "to_fix", "side_step", "dig"]
+    message: str = ""
+    bearing: float | None = None  # clockwise from north; None without a pose
+    turn: float | None = None  # clockwise from the antenna's forward axis, −180 to 180
+    distance: float | None = None
+    side_step: tuple[float, float] | None = None  # the x, y that would shrink the error most
+
+
+LOCATED_RADIUS_M = 0.25
+
+
+def to_json(record: Struct) -> str:
+    return msgspec.json.encode(record).decode()

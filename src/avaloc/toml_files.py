@@ -1,0 +1,87 @@
+"""TOML files checked against a msgspec type, with errors that name the file, the key and the cause."""
+
+import difflib
+import math
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from avaloc.errors import InputError
+
+MAX_BYTES = 1 << 20
+
+T = TypeVar("T")
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: larger than the limit of 1 MiB")
+    for encoding in ("utf-16",) if data[:2] in (b"\xff\xfe", b"\xfe\xff") else ("utf-8-sig", "cp1252"):
+        try:
+            return re.sub("\r\n?", "\n", data.decode(encoding))
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path}: not a text file")
+
+
+def load(path: Path, kind: type[T]) -> T:
+    try:
+        tables = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    return convert(tables, kind, str(path), path.absolute().parent)
+
+
+def convert(tables: Any, kind: type[T], where: str, folder: Path | None = None) -> T:
+    """Build a `kind` from plain data. Keys match in any letter case; paths are relative to `folder`."""
+    try:
+        return msgspec.convert(_tidy(tables, inspect.type_info(kind), "", folder), kind, strict=False)
+    except msgspec.ValidationError as error:
+        cause, _, place = str(error).partition(" - at `$.")
+        raise InputError(f"{where}: {place.rstrip('`') + ': ' if place else ''}{cause}") from None
+
+
+def spelling(keys: Iterable[str], key: str) -> str:
+    """`key` as `keys` spell it."""
+    return next((known for known in keys if known.lower() == key.lower()), key)
+
+
+def _tidy(value: Any, kind: inspect.Type, place: str, folder: Path | None) -> Any:
+    if isinstance(kind, inspect.Metadata):
+        if (kind.extra or {}).get("path") and isinstance(value, str) and value and folder:
+            return str(folder / Path(value).expanduser())
+        return _tidy(value, kind.type, place, folder)
+    if isinstance(kind, inspect.StructType) and isinstance(value, dict):
+        fields = {field.encode_name: field.type for field in kind.fields}
+        tidied = {}
+        for key, item in value.items():
+            name = spelling(fields, key)
+            if name not in fields:
+                near = difflib.get_close_matches(key.lower(), fields, 1)
+                hint = f"did you mean '{place}{near[0]}'?" if near else f"known: {', '.join(fields)}"
+                raise msgspec.ValidationError(f"unknown setting '{place}{key}'; {hint}")
+            if name in tidied:
+                raise msgspec.ValidationError(f"'{place}{name}' is given twice")
+            tidied[name] = _tidy(item, fields[name], f"{place}{name}.", folder)
+        return tidied
+    if isinstance(value, list | tuple):
+        item_kind = kind.item_type if isinstance(kind, inspect.CollectionType) else inspect.AnyType()
+        return [_tidy(item, item_kind, place, folder) for item in value]
+    if isinstance(kind, inspect.LiteralType) and value not in kind.values:
+        choices = [str(choice) for choice in kind.values]
+        if (choice := spelling(choices, str(value))) not in choices:
+            raise msgspec.ValidationError(f"{place[:-1]}: '{value}' is not one of {', '.join(choices)}")
+        return kind.values[choices.index(choice)]
+    if isinstance(value, float) and not math.isfinite(value):
+        raise msgspec.ValidationError(f"{place[:-1]}: {value} is not a finite number")
+    return value
