@@ -1,0 +1,67 @@
+"""Points prepared for the fit, and the noise model.
+
+Each component of a point has the variance: receiver noise + (scatter · |B|)². The scatter stands for all
+that grows with the field, such as errors of tape and attitude, and is estimated from the residuals.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from avaloc.arrays import Array, Floats
+from avaloc.localizer.fit.model import apply
+from avaloc.localizer.points import Points
+
+_LEVEL_RANGE = 1e12  # beyond this ratio to the median a vector is nonsense, and would overflow
+
+
+def _wirings() -> Floats:
+    """The 24 ways to swap and reverse channels, the right one first. Reversing all three changes nothing."""
+    flips = [(1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1)]
+    return np.array(
+        [np.diag(flip)[:, order] for order in itertools.permutations(range(3)) for flip in flips], float
+    )
+
+
+WIRINGS = _wirings()  # channels = WIRINGS[i] @ field in the antenna frame
+
+
+class Data(NamedTuple):
+    """Strongest point first. Each is read along the principal axes of its noise, which makes that diagonal."""
+
+    index: Array  # (n,) into the points
+    positions: Floats  # (n, 3) from `origin`
+    axes: Floats  # (n, 3, 3): values = axes @ channels
+    to_antenna: Floats  # (n, 3, 3)
+    values: Floats  # (n, 3) in units of `scale`
+    noise: Floats  # (n, 3) variances
+    level: Floats  # (n,) |B| as measured
+    share: Floats  # (n,)
+
+    def take(self, which: Array) -> "Data":
+        return Data(*(part[which] for part in self))
+
+    def rows(self, wiring: Array) -> Floats:
+        """(k, n, 3, 3): values = rows @ B for each of k wirings."""
+        return self.axes @ WIRINGS[wiring][:, None] @ self.to_antenna
+
+
+def prepare(points: Points) -> tuple[Data, Floats, float]:
+    """The data in numbers near 1, with the origin and the field's scale that were taken out."""
+    peak = np.abs(points.b).max(axis=1)
+    scale = float(np.sort(peak)[len(peak) // 2])
+    size = np.exp(np.clip(np.log(peak) - np.log(scale), -np.log(_LEVEL_RANGE), np.log(_LEVEL_RANGE)))
+    noise, vectors = np.linalg.eigh(points.b_cov / peak[:, None, None] / peak[:, None, None])
+    noise = np.clip(noise, 0, _LEVEL_RANGE) * size[:, None] ** 2
+    axes = vectors.transpose(0, 2, 1)
+    values = apply(axes, points.b / peak[:, None]) * size[:, None]
+    # A component that may be mere noise says nothing about the strength of the field.
+    power = values**2
+    level = np.sqrt((power * (power / (power + 9 * noise + 1e-100)) ** 2).sum(axis=1) + noise[:, 0])
+    order = np.argsort(-level, kind="stable")
+    origin = points.positions[order[0]]
+    to_antenna = points.to_world.transpose(0, 2, 1)
+    positions = points.positions - origin
+    data = Data(np.arange(len(points)), positions, axes, to_antenna, values, noise, level, points.shares())
+    return data.take(order), origin, scale

@@ -1,0 +1,87 @@
+"""The 3-D grid search that gives the refinement its starts.
+
+The field changes on the scale of the distance to the nearest point, and the strongest point is never much
+further away than that one. So the nodes lie on shells around it, in geometric progression: one small grid
+resolves a beacon just under a point as well as one far outside them all.
+"""
+
+import numpy as np
+
+from avaloc.arrays import Array, Floats
+from avaloc.localizer.fit.model import Problems, dot
+
+_RADII = np.geomspace(0.04, 8.0, 14)  # in units of the points' spread
+_DIRECTIONS = 64
+_NEIGHBOURS = 4
+
+
+def _sphere(count: int) -> Floats:
+    """Evenly spread unit vectors: a Fibonacci lattice."""
+    z = 1 - (2 * np.arange(count) + 1) / count
+    angle = np.pi * (1 + 5**0.5) * np.arange(count)
+    return np.stack([np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z], axis=1)
+
+
+_UNIT = _sphere(_DIRECTIONS)
+_NODES = (_UNIT[:, None] * _RADII[:, None]).reshape(-1, 3)
+_AROUND = np.argsort(-_UNIT @ _UNIT.T, axis=1)[:, 1 : 1 + _NEIGHBOURS].T
+
+
+def _inverse(a: Array) -> Array:
+    """Of symmetric matrices (3, 3, ...), by cofactors: many times faster than LAPACK at this size."""
+    xx, yy, zz = (a[i, i] + 1e-5 for i in range(3))
+    xy, xz, yz = a[0, 1], a[0, 2], a[1, 2]
+    c00, c01, c02 = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
+    c11, c12, c22 = xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy
+    determinant = np.maximum(xx * c00 + xy * c01 + xz * c02, 1e-12)
+    return np.array([[c00, c01, c02], [c01, c11, c12], [c02, c12, c22]]) / determinant
+
+
+def costs(problems: Problems, nodes: Array) -> tuple[Array, Array]:
+    """The least cost (k, nodes) and its moment (k, nodes, 3) for a dipole at each of `nodes` (k, nodes, 3).
+
+    Signs follow the first point, which must not be left out. Works in the arguments' precision.
+    """
+    rows, values = problems.rows, problems.values
+    offsets = problems.positions[..., None] - np.ascontiguousarray(nodes.transpose(0, 2, 1))[:, None]
+    inverse_r2 = 1 / (np.einsum("knag,knag->kng", offsets, offsets) + 1e-6)
+    inverse_r3 = inverse_r2 * np.sqrt(inverse_r2)
+    # Unit size at every node keeps single precision in range.
+    size = np.sqrt(np.einsum("kn,kng->kg", (rows * rows).sum(axis=(2, 3)), inverse_r3 * inverse_r3))
+    inverse_r3 /= size[:, None]
+    unit = ((rows @ offsets) * (3 * inverse_r2[:, :, None]))[:, :, :, None] * offsets[:, :, None]
+    unit -= rows[..., None]
+    unit *= inverse_r3[:, :, None, None]
+    inverse = _inverse(np.einsum("knrag,knrbg->abkg", unit, unit))
+    pulls = np.einsum("knrag,knr->nakg", unit, values)
+    pull = pulls[0]
+    for _ in range(2):
+        agreement = np.einsum("nakg,akg->nkg", pulls, np.einsum("abkg,bkg->akg", inverse, pull))
+        pull = np.einsum("nakg,nkg->akg", pulls, np.sign(agreement))
+    moment = np.einsum("abkg,bkg->akg", inverse, pull)
+    cost = (values * values).sum(axis=(1, 2))[:, None] - (moment * pull).sum(axis=0)
+    return cost, (moment / size).transpose(1, 2, 0)
+
+
+def starts(problems: Problems, count: int) -> tuple[Array, Floats, Floats]:
+    """Up to `count` local minima of each problem: the problem's index, the position and the moment.
+
+    Each problem's first point must be its strongest.
+    """
+    centre = problems.positions[:, :1]
+    offsets = problems.positions - centre
+    spread = np.sqrt(dot(offsets, offsets).mean(axis=1))[:, None, None] + 1e-3
+    rows = problems.rows / np.abs(problems.rows).max(axis=(1, 2, 3), keepdims=True)
+    scaled = Problems(*(part.astype(np.float32) for part in (offsets / spread, rows, problems.values)))
+    cost, moment = costs(scaled, _NODES[None].astype(np.float32))
+
+    shells = cost.reshape(len(cost), _DIRECTIONS, -1)
+    lowest = shells <= shells[:, _AROUND].min(axis=1)
+    lowest[..., 1:] &= shells[..., 1:] <= shells[..., :-1]
+    lowest[..., :-1] &= shells[..., :-1] <= shells[..., 1:]
+    ranked = np.where(lowest.reshape(cost.shape), cost, np.inf)
+    best = np.argpartition(ranked, count, axis=1)[:, :count]
+    which, column = np.nonzero(np.take_along_axis(ranked, best, axis=1) < np.inf)
+    node = best[which, column]
+    direction = moment[which, node].astype(float)  # only the signs that it implies matter
+    return which, centre[which, 0] + _NODES[node] * spread[which, 0], direction
