@@ -1,0 +1,104 @@
+"""How well a pulse is measured, and how two pulses compare."""
+
+import math
+
+from avaloc.records import Flag, Pulse
+from avaloc.standard import CARRIER_HZ
+
+GATE = 5.0  # standard deviations
+CARRIER_FLOOR_HZ = 0.3  # an oscillator's wander from pulse to pulse
+EDGE_FLOOR_S = 0.001
+MAX_DRIFT_HZ_S = 1.5
+TOUCH_S = 0.03
+
+_DISTURBED = frozenset({Flag.OVERLAP, Flag.CLIPPED, Flag.BLANKED, Flag.UNRESOLVED, Flag.CUT_OFF})
+_DISTURBED_FACTOR = 3.0
+_PARTIAL = frozenset({Flag.UNRESOLVED, Flag.CUT_OFF})
+_MAX_OFFSET_HZ = 600.0  # dog and gear tags send 1 kHz below
+_MIN_WIDTH_S = 0.02  # anything shorter is a spike
+_ECHO_DB = 25.0
+
+
+def plausible(pulse: Pulse) -> bool:
+    """Whether even a faulty beacon could have sent this."""
+    return abs(pulse.freq_hz - CARRIER_HZ) <= _MAX_OFFSET_HZ and pulse.duration >= _MIN_WIDTH_S
+
+
+def whole(pulse: Pulse) -> bool:
+    """Whether its time, width and carrier are one transmitter's."""
+    return _PARTIAL.isdisjoint(pulse.flags)
+
+
+def _snr(pulse: Pulse) -> float:
+    return 10 ** (max(pulse.snr_db, 10.0) / 10)
+
+
+def _floor(pulse: Pulse) -> float:
+    return 1.0 if _DISTURBED.isdisjoint(pulse.flags) else _DISTURBED_FACTOR
+
+
+def carrier_sigma(pulse: Pulse) -> float:
+    """The Cramér-Rao bound for a tone of this length and E/N0, with a floor."""
+    bound = math.sqrt(6 / _snr(pulse)) / (2 * math.pi * pulse.duration)
+    return math.hypot(bound, CARRIER_FLOOR_HZ * _floor(pulse))
+
+
+def edge_sigma(pulse: Pulse) -> float:
+    """An edge's error falls as 1/SNR, not as its root. The factor allows for its long tails."""
+    return math.hypot(4 * pulse.duration / _snr(pulse), EDGE_FLOOR_S * _floor(pulse))
+
+
+def time_sigma(pulse: Pulse) -> float:
+    """Of the pulse's middle."""
+    return edge_sigma(pulse) / math.sqrt(2)
+
+
+def width_sigma(pulse: Pulse) -> float:
+    return math.hypot(edge_sigma(pulse) * math.sqrt(2), 0.005 * pulse.duration)
+
+
+def surprise(z: float) -> float:
+    """Negative log-likelihood of `z` standard deviations, long-tailed (Student's t, 4 degrees)."""
+    return 2.5 * math.log1p(z * z / 4)
+
+
+def similar(a: Pulse, b: Pulse) -> bool:
+    """Whether two pulses, seconds apart, have the same carrier and width."""
+    drift = MAX_DRIFT_HZ_S * min(abs(a.t - b.t), 4.0)
+    return abs(a.freq_hz - b.freq_hz) <= GATE * math.hypot(carrier_sigma(a), carrier_sigma(b)) + drift and (
+        abs(a.duration - b.duration) <= GATE * math.hypot(width_sigma(a), width_sigma(b))
+    )
+
+
+def _cosine(a: Pulse, b: Pulse) -> float:
+    norms = math.hypot(*a.b) * math.hypot(*b.b)
+    return abs(sum(x * y for x, y in zip(a.b, b.b, strict=False))) / norms if norms else 0.0
+
+
+def field_change(a: Pulse, b: Pulse) -> float:
+    """|a ∓ b| over the larger of the two: 0 for equal fields, at most √2."""
+    weak, strong = sorted((math.hypot(*a.b), math.hypot(*b.b)))
+    ratio = weak / strong if strong else 1.0
+    return math.sqrt(max(1 + ratio**2 - 2 * ratio * _cosine(a, b), 0.0))
+
+
+def same_field(a: Pulse, b: Pulse) -> bool:
+    """Whether the fields agree as they would for an antenna held still."""
+    return field_change(a, b) <= 0.1 + 2 * math.sqrt(1 / _snr(a) + 1 / _snr(b))
+
+
+def unresolvable(offset_hz: float, width_s: float) -> bool:
+    """Whether carriers this close blend within a pulse this wide."""
+    return abs(offset_hz) * width_s < 1.5
+
+
+def is_echo(pulse: Pulse, of: Pulse) -> bool:
+    """Whether `pulse` may be only a piece, a leak or a fitting residue of the pulse that it touches."""
+    apart = abs(pulse.middle - of.middle) - (pulse.duration + of.duration) / 2
+    if apart > TOUCH_S or pulse.snr_db > of.snr_db:
+        return False
+    offset = abs(pulse.freq_hz - of.freq_hz)
+    parallel = _cosine(pulse, of) > 0.95
+    if pulse.snr_db < of.snr_db - _ECHO_DB:
+        return unresolvable(offset, min(pulse.duration, of.duration)) or (parallel and len(pulse.b) > 1)
+    return parallel and offset <= 2 * math.hypot(carrier_sigma(pulse), carrier_sigma(of))

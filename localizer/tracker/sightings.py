@@ -1,0 +1,129 @@
+"""The transmitters in one capture, however short."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from avaloc.localizer.tracker import compare
+from avaloc.localizer.tracker.online import Tracker
+from avaloc.localizer.tracker.rhythm import LONGEST_PERIOD_S, SHORTEST_PERIOD_S
+from avaloc.localizer.tracker.signature import Estimate, Rhythm, average, width_of
+from avaloc.records import Pulse
+
+_CERTAIN_DB = 18.0  # noise alone never reaches it
+_MAX_LOOSE_PULSES = 200  # the strongest are kept; more than this are interference
+
+
+@dataclass
+class Sighting:
+    """The pulses of one transmitter in one capture, in order of time."""
+
+    pulses: list[Pulse]
+    rhythm: Rhythm | None = None
+    confirmed: bool = False  # by a train of three or more
+
+    @cached_property
+    def whole(self) -> list[Pulse]:
+        return list(filter(compare.whole, self.pulses))
+
+    @cached_property
+    def freq(self) -> Estimate:
+        return average([p.freq_hz for p in self.whole], [compare.carrier_sigma(p) for p in self.whole])
+
+    @cached_property
+    def width(self) -> Estimate:
+        return width_of(self.whole)
+
+    @property
+    def certain(self) -> bool:
+        """Whether this is more than noise. It may still be a blend of two beacons, or a burst."""
+        return len(self.whole) > 1 or self.whole[0].snr_db >= _CERTAIN_DB
+
+
+def find_sightings(pulses: Iterable[Pulse]) -> list[Sighting]:
+    """Confirmed trains first, then the pairs and single pulses that they leave unexplained."""
+    ordered = sorted(filter(compare.plausible, pulses), key=lambda p: p.t)
+    trains = _trains(ordered)
+    taken = {id(pulse) for train in trains for pulse in train.pulses}
+    loose = [
+        pulse
+        for index, pulse in enumerate(ordered)
+        if id(pulse) not in taken and compare.whole(pulse) and not _is_echo(ordered, index)
+    ]
+    loose = sorted(loose, key=lambda p: -p.snr_db)[:_MAX_LOOSE_PULSES]
+    loose = [pulse for pulse in loose if not any(_explains(train, pulse) for train in trains)]
+    return trains + _pairs(sorted(loose, key=lambda p: p.t))
+
+
+def _trains(pulses: Sequence[Pulse]) -> list[Sighting]:
+    tracker = Tracker()
+    given = [item for pulse in pulses for item in tracker.add(pulse)]
+    members: dict[str, list[Pulse]] = {}
+    for name, pulse in sorted(given, key=lambda item: item[1].t):
+        members.setdefault(tracker.merged.get(name, name), []).append(pulse)
+    return [Sighting(train, _rhythm(train), confirmed=True) for train in members.values()]
+
+
+def _rhythm(train: Sequence[Pulse]) -> Rhythm:
+    """Over a whole capture, from the spacing that most of its gaps are multiples of."""
+    pulses = list(filter(compare.whole, train))
+    gaps = sorted(b.middle - a.middle for a, b in itertools.pairwise(pulses))
+    typical = gaps[len(gaps) // 4], gaps[len(gaps) // 2]
+    options = [
+        gap / step
+        for step in range(1, 6)
+        for gap in typical
+        if step == 1 or gap / step >= SHORTEST_PERIOD_S
+        if gap / step <= LONGEST_PERIOD_S or step == 5
+    ]
+    period = min(options, key=lambda p: sum(abs(math.remainder(gap, p)) for gap in gaps) / p)
+    return Rhythm(period, 0.0, 0.0).refit(pulses)
+
+
+def _is_echo(pulses: Sequence[Pulse], index: int) -> bool:
+    pulse = pulses[index]
+    stronger_later = (p for p in pulses[index + 1 : index + 12] if p.snr_db > pulse.snr_db)
+    return any(compare.is_echo(pulse, of=p) for p in (*pulses[max(index - 12, 0) : index], *stronger_later))
+
+
+def _explains(train: Sighting, pulse: Pulse) -> bool:
+    """Whether a stray pulse may be this train's own, mismeasured or blended with another."""
+    nearest = min(train.whole, key=lambda p: abs(p.middle - pulse.middle))
+    return abs(nearest.middle - pulse.middle) > SHORTEST_PERIOD_S / 2 and compare.unresolvable(
+        pulse.freq_hz - nearest.freq_hz, min(pulse.duration, nearest.duration)
+    )
+
+
+def _pairs(pulses: Sequence[Pulse]) -> list[Sighting]:
+    """Join pulses that are a period apart, the most alike first. The antenna was held still, or nearly."""
+    links = []
+    for a, b in itertools.combinations(pulses, 2):
+        if not (SHORTEST_PERIOD_S <= b.middle - a.middle <= 2 * LONGEST_PERIOD_S and compare.similar(a, b)):
+            continue
+        if compare.same_field(a, b) or not _crowded(a, b, pulses):
+            sigma = math.hypot(compare.carrier_sigma(a), compare.carrier_sigma(b))
+            cost = compare.surprise((a.freq_hz - b.freq_hz) / sigma) + 10 * compare.field_change(a, b)
+            links.append((b.t - a.t > LONGEST_PERIOD_S, cost, a, b))
+    groups = {id(pulse): [pulse] for pulse in pulses}
+    for *_, a, b in sorted(links, key=lambda link: link[:2]):
+        first, second = groups[id(a)], groups[id(b)]
+        if first[-1] is a and second[0] is b:
+            first += second
+            groups.update((id(pulse), first) for pulse in second)
+    return [Sighting(group, _spacing(group)) for p in pulses if (group := groups[id(p)])[0] is p]
+
+
+def _crowded(a: Pulse, b: Pulse, pulses: Sequence[Pulse]) -> bool:
+    """Whether a second transmitter with this carrier and width is present."""
+    return any(
+        min(abs(p.t - a.t), abs(p.t - b.t)) < SHORTEST_PERIOD_S and compare.similar(p, a)
+        for p in pulses
+        if p is not a and p is not b
+    )
+
+
+def _spacing(pulses: Sequence[Pulse]) -> Rhythm | None:
+    gap = min((b.middle - a.middle for a, b in itertools.pairwise(pulses)), default=math.inf)
+    return Rhythm(gap, 0.0, 0.0).refit(pulses) if gap <= LONGEST_PERIOD_S else None

@@ -1,0 +1,147 @@
+"""One confirmed beacon: what it sent lately, and what it should send next."""
+
+import bisect
+import math
+from typing import NamedTuple
+
+from avaloc.localizer.tracker import compare
+from avaloc.localizer.tracker.compare import GATE, TOUCH_S
+from avaloc.localizer.tracker.rhythm import Train
+from avaloc.localizer.tracker.signature import Carrier, Rhythm, width_of
+from avaloc.records import Flag, Pulse
+
+MEMORY = 16  # pulses
+
+_PERIOD_WANDER = 5e-5
+_MAX_COAST_SIGMA_S = 0.02  # beyond it the rhythm is lost, and the beacon must be confirmed again
+_SILENT_DRIFT_HZ_S = 0.05  # what a carrier may do unheard ...
+_MAX_SILENT_DRIFT_HZ = 10.0  # ... and in all
+_SILENT_PERIOD_CHANGE = 0.002
+_HANDOVER_S = 6.0
+_HANDOVER_DB = 10.0
+
+
+class Slot(NamedTuple):
+    """The time nearest to a pulse at which a beacon was due."""
+
+    late: float  # the pulse's middle after the slot's
+    sigma: float
+    neighbour: Pulse  # the beacon's nearest known pulse
+
+
+class Track:
+    def __init__(self, train: Train) -> None:
+        self.recent = train.pulses[-MEMORY:]  # whole pulses, in order of time
+        self.count = len(train.pulses)
+        self.rivals: set[Track] = set()  # heard at the same time, so certainly other transmitters
+        self.rhythm = Rhythm(train.period, train.jitter, train.jitter)
+        self._refit()
+
+    @property
+    def last(self) -> Pulse:
+        return self.recent[-1]
+
+    def add(self, pulse: Pulse) -> None:
+        self.count += 1
+        if compare.whole(pulse):
+            bisect.insort(self.recent, pulse, key=lambda p: p.middle)
+            del self.recent[:-MEMORY]
+            self._refit()
+
+    def _refit(self) -> None:
+        self.carrier = Carrier.of(self.recent)
+        self.width = width_of(self.recent)
+        self.rhythm = self.rhythm.refit(self.recent)
+
+    def _nearest(self, pulse: Pulse) -> Pulse:
+        if pulse.t > self.last.t:
+            return self.last
+        return min(self.recent, key=lambda known: abs(known.middle - pulse.middle))
+
+    def free_slot(self, pulse: Pulse) -> Slot | None:
+        """None if the beacon has already been heard in that period, or its rhythm is lost."""
+        rhythm, neighbour = self.rhythm, self._nearest(pulse)
+        gap = pulse.middle - neighbour.middle
+        steps = round(gap / rhythm.period)
+        coast = math.hypot(rhythm.jitter * math.sqrt(abs(steps)), rhythm.sigma * steps, _PERIOD_WANDER * gap)
+        if steps == 0 or (abs(steps) > 3 and coast > _MAX_COAST_SIGMA_S):
+            return None
+        sigma = math.hypot(coast, compare.time_sigma(neighbour), compare.time_sigma(pulse))
+        return Slot(gap - steps * rhythm.period, sigma, neighbour)
+
+    def cost(self, pulse: Pulse) -> float:
+        """The negative log-likelihood that this beacon sent `pulse`; infinite outside the gates."""
+        carrier_sigma = math.hypot(self.carrier.sigma_at(pulse.middle), compare.carrier_sigma(pulse))
+        carrier_error = pulse.freq_hz - self.carrier.at(pulse.middle)
+        if abs(carrier_error) > GATE * carrier_sigma or (slot := self.free_slot(pulse)) is None:
+            return math.inf
+        late, wider = slot.late, pulse.duration - self.width.value
+        if Flag.CUT_OFF in pulse.flags and wider < 0:  # need only lie within the slot
+            late, wider = max(abs(late) + wider / 2, 0.0), 0.0
+        width_sigma = math.hypot(self.width.sigma, self.width.scatter, compare.width_sigma(pulse))
+        errors = (carrier_error, carrier_sigma), (late, slot.sigma), (wider, width_sigma)
+        if any(abs(error) > GATE * sigma for error, sigma in errors):
+            return math.inf
+        # The field may change by any amount, as the searcher moves: it only settles close calls.
+        field = 4 * min(compare.field_change(pulse, slot.neighbour), 1.0)
+        return field + sum(compare.surprise(error / sigma) + math.log(sigma) for error, sigma in errors)
+
+    def may_be_in(self, pulse: Pulse) -> bool:
+        """Whether `pulse` covers a missing pulse of this beacon, on a carrier that would blend with it."""
+        slot = self.free_slot(pulse)
+        return (
+            slot is not None
+            and abs(slot.late) <= (pulse.duration + self.width.value) / 2 + TOUCH_S
+            and compare.unresolvable(pulse.freq_hz - self.last.freq_hz, min(pulse.duration, self.width.value))
+        )
+
+    def excludes(self, other: "Track", pulse: Pulse) -> bool:
+        """Whether `other` sent `pulse` too close to one of ours for a single transmitter."""
+        apart = abs(self._nearest(pulse).middle - pulse.middle)
+        return apart < 0.6 * min(self.rhythm.period, other.rhythm.period)
+
+    def continues(self, old: "Track") -> bool:
+        """Whether this is `old` again: after a silence, or with its timing, carrier or width changed."""
+        if old in self.rivals:
+            return False
+        if all(map(old.may_be_in, self.recent)):
+            return True
+        if abs(self.width.value - old.width.value) > GATE * math.hypot(
+            self.width.sigma, old.width.sigma, old.width.scatter, compare.EDGE_FLOOR_S
+        ):
+            return False
+        if self._same_carrier(old):
+            return self._same_period(old) or self._follows_at_once(old)
+        slots = map(old.free_slot, self.recent)
+        return all(slot and abs(slot.late) <= min(GATE * slot.sigma, TOUCH_S / 3) for slot in slots)
+
+    def _same_carrier(self, old: "Track") -> bool:
+        """Whether the carrier lies between where it was last heard and where its drift would take it."""
+        now, then = self.carrier, old.carrier
+        silence = abs(now.t - old.last.middle)
+        drifting = abs(then.drift) > 3 * then.drift_sigma
+        low, high = sorted((then.at(old.last.middle), then.at(now.t) if drifting else then.hz.value))
+        margin = GATE * math.hypot(now.sigma_at(now.t), then.sigma_at(old.last.middle))
+        margin += min(_SILENT_DRIFT_HZ_S * silence, _MAX_SILENT_DRIFT_HZ) + abs(now.drift) * min(silence, 10)
+        margin += (high - low) / 4
+        return low - margin <= now.hz.value <= high + margin
+
+    def _same_period(self, old: "Track") -> bool:
+        a, b = self.rhythm, old.rhythm
+        margin = GATE * math.hypot(a.sigma, b.sigma, max(a.jitter, b.jitter) / 2)
+        margin += _SILENT_PERIOD_CHANGE * a.period
+        # A train with missing pulses may have been given the wrong fraction of its spacing.
+        return any(
+            abs(x.period * x.stride - round(x.period * x.stride / y.period) * y.period) <= margin * x.stride
+            for x, y in ((a, b), (b, a))
+        )
+
+    def _follows_at_once(self, old: "Track") -> bool:
+        first = self.recent[0]
+        return first.t - old.last.t < _HANDOVER_S and abs(first.snr_db - old.last.snr_db) < _HANDOVER_DB
+
+    def inherit(self, old: "Track") -> None:
+        self.count += old.count
+        self.rivals |= old.rivals
+        now = self.rhythm
+        self.rhythm = Rhythm(now.period, now.sigma, max(now.jitter, old.rhythm.jitter), now.stride)
