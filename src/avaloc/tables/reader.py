@@ -15,6 +15,7 @@ from avaloc.tables import cells
 HEAD_LINES = 100  # the header must lie among these
 MAX_LINE_CHARS = 65_536
 
+_BLOCK_CHARS = 1 << 20
 _SEPARATORS = ",;\t| "
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's mark, with which it begins
@@ -52,9 +53,8 @@ class Reader:
     """
 
     def __init__(self, file: TextIO, path: Path, score: Callable[[list[str]], int], expected: str) -> None:
-        self.path = path
-        self._rest = self._lines(file)
-        head = list(itertools.islice(self._rest, HEAD_LINES))
+        self.path, self._file = path, file
+        head = list(itertools.islice(iter(self._read_line, ""), HEAD_LINES))
         if not any(line.strip() for line in head):
             raise InputError(f"{path}: the file is empty")
         splits = [(i, sep, _split(line, sep)) for i, line in enumerate(head) for sep in _SEPARATORS]
@@ -67,11 +67,12 @@ class Reader:
         self.names, self.units = map(list, zip(*map(cells.name_and_unit, header), strict=True))
         self.line = index + 1  # how many lines lie before the unread part
         self._skip_units(head)
-        self._rest = itertools.chain(head[self.line :], self._rest)
+        self._unread = head[self.line :]
 
     def rows(self, lines: Iterable[str] | None = None) -> Iterator[tuple[int, list[str]]]:
         """Line number and cells of each row that has any, in the body or in the latest of `blocks`."""
-        parser = _parser(self._rest if lines is None else lines, self.separator)
+        body = itertools.chain(self._unread, iter(self._read_line, ""))
+        parser = _parser(body if lines is None else lines, self.separator)
         line = self.line + 1
         try:
             for row in parser:
@@ -84,17 +85,18 @@ class Reader:
                 f"{self.path}: line {line}: a quotation mark is misplaced or not closed"
             ) from None
 
-    def blocks(self, size: int) -> Iterator[list[str]]:
-        """The body, `size` lines at a time."""
-        while lines := list(itertools.islice(self._rest, size)):
-            yield lines
-            self.line += len(lines)
+    def blocks(self) -> Iterator[str]:
+        """The body in pieces of whole lines, for a parser that is faster than `rows`."""
+        text = "".join(self._unread)
+        while text := text + self._file.read(_BLOCK_CHARS) + self._read_line():
+            yield text if text.endswith("\n") else text + "\n"
+            self.line, text = self.line + text.count("\n"), ""
 
-    def _lines(self, file: TextIO) -> Iterator[str]:
-        for line in iter(lambda: file.readline(MAX_LINE_CHARS), ""):
-            if len(line) == MAX_LINE_CHARS:
-                raise InputError(f"{self.path}: not a table: a line has over {MAX_LINE_CHARS} characters")
-            yield line
+    def _read_line(self) -> str:
+        line = self._file.readline(MAX_LINE_CHARS)
+        if len(line) == MAX_LINE_CHARS:
+            raise InputError(f"{self.path}: not a table: a line has over {MAX_LINE_CHARS} characters")
+        return line
 
     def _skip_units(self, head: list[str]) -> None:
         for index in range(self.line, len(head)):

@@ -1,0 +1,211 @@
+"""Any capture file as a source: finds the format, picks the channels and checks the band."""
+
+import contextlib
+import lzma
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from avaloc.errors import InputError
+from avaloc.hardware.captures import picoscope_mat, picoscope_text, raw, sigmf_reader
+from avaloc.hardware.captures.recording import Recording, merged
+from avaloc.hardware.captures.sigmf_meta import COLLECTION, DATA, META
+from avaloc.hardware.stream import Chunk, Source, StreamInfo, clipped_spans
+from avaloc.settings.files import CaptureSettings
+from avaloc.standard import CARRIER_HZ
+
+MAX_RATE = 1e9
+MIN_RATE = 1000.0
+MAX_GAP_S = 86_400.0  # in all
+_HALF_BAND_HZ = 250.0
+# Real samples mirror the band at 0 Hz and at half the rate, and the filter must tell the two apart.
+_MIRROR_GUARD_HZ = 500.0
+
+_ARCHIVES = (".sigmf", ".tar", ".gz", ".tgz", ".xz", ".bz2", ".zip")
+
+
+def capture_source(settings: CaptureSettings) -> Source:
+    return _CaptureFile(settings)
+
+
+class _CaptureFile(Source):
+    def __init__(self, settings: CaptureSettings) -> None:
+        super().__init__()
+        self._settings = settings
+        self._chunks: Iterator[Chunk] = iter(())
+
+    def open(self) -> StreamInfo:
+        settings = self._settings
+        with _read_errors(settings.path):
+            recording = _read(Path(settings.path), settings)
+        if not recording.frames:
+            raise InputError(f"{recording.name}: holds no samples")
+        rate, centre_hz = _rate_and_centre(recording, settings)
+        _check_band(recording.name, rate, centre_hz, settings.undersampled)
+        if (lost := sum(recording.gaps.values())) > MAX_GAP_S * rate:
+            raise InputError(
+                f"{recording.name}: its gaps add up to {lost / rate:.3g} s, over the limit of a day"
+            )
+        columns = _choose(recording, settings.channels)
+        self.warnings[:] = recording.warnings
+        self._chunks = recording.chunks(columns)
+        return StreamInfo(
+            name=recording.name,
+            rate=rate,
+            channels=len(columns),
+            centre_hz=centre_hz,
+            unit=recording.unit,
+            length=recording.frames + lost,
+            epoch=recording.epoch,
+            coherent=recording.coherent,
+            filtered_hz=recording.filtered_hz,
+        )
+
+    def read(self) -> Chunk | None:
+        with _read_errors(self._settings.path):
+            chunk = next(self._chunks, None)
+        if chunk is None or not (level := self._settings.clip_level):
+            return chunk
+        samples = chunk.samples
+        parts = np.vstack([samples.real, samples.imag]) if np.iscomplexobj(samples) else samples
+        return Chunk(samples, chunk.lost, merged([*chunk.clipped, *clipped_spans(parts, -level, level)]))
+
+    def close(self) -> None:
+        self._chunks = iter(())  # the generator closes its files as it is dropped
+
+
+@contextlib.contextmanager
+def _read_errors(path: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: {error.strerror or error}") from None
+    except (
+        tarfile.TarError,
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+        EOFError,
+        NotImplementedError,
+    ) as error:
+        raise InputError(
+            f"{path}: truncated, damaged or not an archive: {str(error).splitlines()[0].rstrip(':')}"
+        ) from None
+
+
+def _read(path: Path, settings: CaptureSettings) -> Recording:
+    if "\0" in settings.path or not settings.path:
+        raise InputError(f"'{settings.path}' is not the name of a capture")
+    suffix = path.suffix.lower()
+    if not path.is_file():
+        return _read_by_stem(path, settings)
+    has_meta = path.with_suffix(META).is_file()
+    if suffix == META or (suffix == DATA and (has_meta or not settings.rate)):
+        return sigmf_reader.read_pair(path)
+    if suffix == COLLECTION:
+        return sigmf_reader.read_collection(path)
+    if suffix in _ARCHIVES:
+        return sigmf_reader.read_archive(path)
+    with path.open("rb") as file:
+        start = file.read(512)
+    if not start:
+        raise InputError(f"{path}: the file is empty")
+    if suffix in (".wav", ".w64", ".rf64") or start.startswith((b"RIFF", b"RF64")):
+        from avaloc.hardware.captures import wav  # loads libsndfile
+
+        return wav.read(path, settings)
+    if suffix == ".mat":
+        return picoscope_mat.read(path)
+    if suffix in (".csv", ".txt", ".tsv") or re.match(rb"(\xef\xbb\xbf)?[A-Za-z]{3,8}[,;\t][ -~]{8}", start):
+        return picoscope_text.read(path, settings)
+    if suffix in (".psdata", ".xlsx", ".xls", ".ods"):
+        raise InputError(f"{path}: {suffix} files are not read; export the waveform as MAT or CSV")
+    if has_meta and not settings.rate:  # a dataset that the metadata beside it names
+        return sigmf_reader.read_pair(path.with_suffix(META))
+    return raw.read(path, settings)
+
+
+def _read_by_stem(path: Path, settings: CaptureSettings) -> Recording:
+    for suffix in (META, DATA, COLLECTION, ".sigmf"):
+        if (named := Path(f"{path}{suffix}")).is_file():
+            return _read(named, settings)
+    if raw.file_set(path):
+        return raw.read_set(path, settings)
+    cause = "a folder; name a capture in it" if path.is_dir() else "not a regular file"
+    raise InputError(f"{path}: {cause if path.exists() else 'no such file'}")
+
+
+def _rate_and_centre(recording: Recording, settings: CaptureSettings) -> tuple[float, float | None]:
+    """A setting overrides the file, but not silently."""
+    name, rate = recording.name, settings.rate or recording.rate
+    if rate is None:
+        raise InputError(f"{name}: states no sample rate; give --rate")
+    if recording.rate and abs(rate / recording.rate - 1) > 1e-7:
+        recording.warnings.append(
+            f"{name}: states {recording.rate:.9g} S/s, but is read at {rate:.9g} S/s as asked"
+        )
+    if not recording.is_complex:
+        return rate, None
+    centre_hz = recording.centre_hz if settings.centre_hz is None else settings.centre_hz
+    if centre_hz is None:
+        raise InputError(
+            f"{name}: complex samples without a centre frequency (core:frequency); give --centre"
+        )
+    if recording.centre_hz not in (None, centre_hz):
+        recording.warnings.append(
+            f"{name}: states a centre of {recording.centre_hz:.9g} Hz, but is read at {centre_hz:.9g} Hz"
+        )
+    return rate, centre_hz
+
+
+def _check_band(name: str, rate: float, centre_hz: float | None, undersampled: bool) -> None:
+    refusal = f"{name}: a sample rate of {rate:.9g} S/s"
+    if rate > MAX_RATE:
+        raise InputError(f"{refusal} is over the limit of {MAX_RATE / 1e9:g} GS/s")
+    if centre_hz is not None:
+        if rate < MIN_RATE:
+            raise InputError(
+                f"{refusal} cannot hold the band at 457 kHz; complex samples need {MIN_RATE:g} S/s"
+            )
+        if abs(CARRIER_HZ - centre_hz) + _HALF_BAND_HZ > rate / 2:
+            raise InputError(
+                f"{refusal} around {centre_hz:.9g} Hz covers {centre_hz - rate / 2:.9g} to "
+                f"{centre_hz + rate / 2:.9g} Hz, which cannot hold 457 kHz ± {_HALF_BAND_HZ:g} Hz"
+            )
+        return
+    needed = 2 * (CARRIER_HZ + _MIRROR_GUARD_HZ)
+    alias = abs((CARRIER_HZ + rate / 2) % rate - rate / 2)
+    separable = _MIRROR_GUARD_HZ <= alias <= rate / 2 - _MIRROR_GUARD_HZ
+    if rate >= needed or (undersampled and separable):
+        return
+    if undersampled:
+        raise InputError(f"{refusal} folds 457 kHz to {alias:.0f} Hz, onto its own mirror image")
+    advice = "; if a bandpass before the converter let nothing else through, give --undersampled"
+    raise InputError(f"{refusal} cannot hold 457 kHz: real samples need {needed:.0f} S/s{advice * separable}")
+
+
+def _choose(recording: Recording, choice: str) -> list[int]:
+    """Indices of the chosen channels. A scope's letter is its label; elsewhere A is the first."""
+    names = recording.channels
+    if not choice.strip():
+        if len(names) > 3:
+            recording.warnings.append(
+                f"{recording.name}: has {len(names)} channels; reading {', '.join(names[:3])} "
+                "(--channels chooses others)"
+            )
+        return list(range(min(3, len(names))))
+    known = {str(index + 1): index for index in range(len(names))}
+    known |= {name if name.isalpha() else chr(ord("A") + index): index for index, name in enumerate(names)}
+    wanted = re.findall(r"\d+|[^\s,;]", choice.upper())
+    for name in wanted:
+        if name not in known:
+            raise InputError(f"{recording.name}: has no channel {name}; it has {', '.join(names)}")
+    columns = [known[name] for name in wanted]
+    if not 0 < len(set(columns)) == len(columns) <= 3:
+        raise InputError(f"--channels {choice}: choose one to three different channels")
+    return columns

@@ -1,0 +1,66 @@
+"""WAV files, through libsndfile."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from avaloc.errors import InputError
+from avaloc.hardware.captures.binary import Datatype, Decoder
+from avaloc.hardware.captures.recording import CHUNK_FRAMES, Recording, numbered
+from avaloc.hardware.stream import Chunk
+from avaloc.settings.files import CaptureSettings
+
+# libsndfile shifts narrow integers to the top of the word, so full scale stays full scale.
+_WORDS = {"PCM_U8": "int16", "PCM_S8": "int16", "PCM_16": "int16", "PCM_24": "int32", "PCM_32": "int32",
+          "FLOAT": "float32", "DOUBLE": "float32"}  # fmt: skip
+_UNSTATED_SIZE = 0x7FFF0000  # programs that write to a pipe put at least this in the header
+_MAX_CHANNELS = 64
+
+
+def read(path: Path, settings: CaptureSettings) -> Recording:
+    """With a centre frequency, each pair of the file's channels is I and Q."""
+    try:
+        info = soundfile.info(os.fsencode(path), verbose=True)
+    except soundfile.LibsndfileError as error:
+        raise InputError(f"{path}: not a readable WAV file: {error.error_string}") from None
+    if info.subtype not in _WORDS or info.channels > _MAX_CHANNELS:
+        raise InputError(
+            f"{path}: {info.channels} channels of {info.subtype_info}; "
+            f"expected at most {_MAX_CHANNELS}, of PCM or floats"
+        )
+    sizes = re.search(r"^data : (\d+) \(should be (\d+)\)", info.extra_info, re.MULTILINE)
+    if sizes and int(sizes[2]) < int(sizes[1]) < _UNSTATED_SIZE:
+        raise InputError(
+            f"{path}: truncated: it holds {sizes[2]} of the {sizes[1]} bytes that its header counts"
+        )
+    datatype = Datatype(np.dtype(_WORDS[info.subtype]), is_complex=settings.centre_hz is not None)
+    channels, odd = divmod(info.channels, datatype.parts)
+    if odd:
+        raise InputError(
+            f"{path}: --centre means pairs of I and Q, but the file has {info.channels} channels"
+        )
+
+    def chunks(columns: list[int]) -> Iterator[Chunk]:
+        decoder = Decoder(datatype, channels, columns)
+        buffer = np.empty((CHUNK_FRAMES, info.channels), datatype.part)
+        try:
+            with soundfile.SoundFile(os.fsencode(path)) as file:
+                while len(frames := file.read(out=buffer)):
+                    yield decoder.decode(frames)
+        except soundfile.LibsndfileError as error:
+            raise InputError(f"{path}: damaged: {error.error_string}") from None
+
+    maybe_iq = info.channels == 2 and not datatype.is_complex and not settings.channels
+    return Recording(
+        name=str(path),
+        channels=numbered(channels),
+        frames=info.frames,
+        chunks=chunks,
+        rate=float(info.samplerate),
+        is_complex=datatype.is_complex,
+        warnings=[f"{path}: read as two antennas; if it holds I and Q, give --centre"] * maybe_iq,
+    )
