@@ -1,0 +1,131 @@
+"""The walking search: pulses in; fixes and guidance out."""
+
+import math
+
+import msgspec
+import numpy as np
+
+from avaloc.arrays import Floats
+from avaloc.errors import InputError
+from avaloc.localizer import guidance
+from avaloc.localizer.walk import geodesy, verdict
+from avaloc.localizer.walk.model import BIASES
+from avaloc.localizer.walk.roster import Entry, Roster, Run
+from avaloc.localizer.walk.seeds import Seeds
+from avaloc.localizer.walk.sightings import usable
+from avaloc.records import Beacon, Fix, Guidance, Origin, Pose, Pulse
+from avaloc.settings import Settings
+
+SILENT_S = 6.0  # after which a field line is too old to follow
+MAP_CELLS = 41
+
+
+class Search:
+    """Follows any number of receivers and beacons in bounded memory.
+
+    Its state depends only on the order of `add`, `mark` and `unmark`, so a journal replays to the same fixes.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.origin: Origin | None = None  # of the fixes' frame: the first that a pose named
+        self._settings = settings.search
+        self._roster = Roster(settings.search)
+
+    def add(self, pulse: Pulse) -> None:
+        if pulse.pose is not None:
+            self.origin = self.origin or pulse.pose.origin
+            pulse = msgspec.structs.replace(pulse, pose=self.in_frame(pulse.pose))
+        self._roster.add(pulse)
+
+    def in_frame(self, pose: Pose) -> Pose:
+        """`pose` in the frame of the fixes."""
+        return geodesy.in_frame(pose, self.origin)
+
+    def mark(self, name: str) -> None:
+        """Note that this victim is found, so that guidance goes to the next."""
+        self._entry(name).marked = True
+
+    def unmark(self, name: str) -> None:
+        self._entry(name).marked = False
+
+    def beacons(self) -> list[Beacon]:
+        return [entry.describe() for entry in self._roster.entries.values()]
+
+    def fixes(self) -> list[Fix]:
+        return [self._fix(entry) for entry in self._roster.entries.values()]
+
+    def guidance(self, receiver: str, pose: Pose | None = None, t: float | None = None) -> Guidance:
+        """For the searcher at `pose`, at time `t` of the receiver's run. Both default to its last pulse's."""
+        run = next((run for run in reversed(self._roster.runs.values()) if run.receiver == receiver), None)
+        pose = self.in_frame(pose) if pose else run.last.pose if run else None
+        unmarked = [entry for entry in self._roster.entries.values() if not entry.marked]
+        heard = {entry: _lately(entry, run, t) for entry in unmarked}
+        for entry in sorted(unmarked, key=lambda entry: _priority(entry, heard[entry], pose)):
+            if advice := self._guide(receiver, entry, heard[entry], pose):
+                return advice
+        message = "every beacon heard is marked" if self._roster.entries and not unmarked else "no signal"
+        return Guidance(receiver=receiver, beacon=None, mode="listen", message=f"{message}: keep searching")
+
+    def error_map(self, name: str) -> tuple[Floats, Floats, Floats] | None:
+        """x, y and cost[y, x] around the fix: roughly the rise in χ², at the best depth for each place."""
+        estimate = self._entry(name).victim.estimate
+        if not estimate.solutions:
+            return None
+        best = estimate.best
+        reach = min(max(1.5 * verdict.radius(estimate), best.range), 100.0)
+        x, y = best.position[:2, None] + np.linspace(-reach, reach, MAP_CELLS)
+        z = best.position[2] + best.range * np.array([-0.4, -0.2, -0.1, 0, 0.1, 0.2, 0.4])
+        places = np.stack(np.meshgrid(x, y, z), axis=-1)
+        cost = Seeds(estimate.rows).judge(places.reshape(-1, 3))[0].reshape(places.shape[:-1]).min(axis=-1)
+        return x, y, cost - cost.min()
+
+    def _entry(self, name: str) -> Entry:
+        if (entry := self._roster.find(name)) is None:
+            raise InputError(
+                f"no beacon is named '{name}'; heard so far: {', '.join(self._roster.entries) or 'none'}"
+            )
+        return entry
+
+    def _fix(self, entry: Entry) -> Fix:
+        fix = verdict.judge(entry.name, entry.victim, self._settings)
+        fix.marked = entry.marked
+        if self.origin and fix.x is not None and fix.y is not None and fix.z is not None:
+            fix.lat, fix.lon, fix.height = geodesy.geodetic(fix.x, fix.y, fix.z, self.origin)
+        return fix
+
+    def _guide(self, receiver: str, entry: Entry, pulses: list[Pulse], pose: Pose | None) -> Guidance | None:
+        victim, fields = entry.victim, list(filter(usable, pulses))
+        moving = verdict.is_moving(victim)
+        if pose is not None and victim.estimate.solutions and not moving:
+            fix = verdict.judge(entry.name, victim, self._settings)
+            if fix.status == "located" or guidance.trusted(fix, pose) or not fields:
+                biases = dict(zip(victim.receivers, victim.estimate.best.parameters[BIASES], strict=False))
+                return guidance.to_fix(
+                    receiver, fix, victim.estimate, pose, math.degrees(biases.get(receiver, 0.0))
+                )
+        if fields:
+            advice = guidance.along_field_line(receiver, entry.name, fields, pose)
+            if moving:
+                advice.message = "this transmitter is moving: is a rescuer's beacon sending?"
+            return advice
+        if pulses:
+            message = "a beacon is heard, but its pulses give no direction"
+            return Guidance(receiver=receiver, beacon=entry.name, mode="listen", message=message)
+        return None
+
+
+def _lately(entry: Entry, run: Run | None, t: float | None) -> list[Pulse]:
+    if run is None:
+        return []
+    now = max(run.last.t, t or run.last.t)
+    return [pulse for pulse in entry.heard.get(run, ()) if now - pulse.t < SILENT_S]
+
+
+def _priority(entry: Entry, pulses: list[Pulse], pose: Pose | None) -> tuple[bool, float]:
+    """The nearest comes first, and transmitters that move come last."""
+    estimate = entry.victim.estimate
+    if pose is not None and estimate.solutions:
+        distance = math.dist(estimate.best.position, (pose.x, pose.y, pose.z))
+    else:
+        distance = min(map(guidance.rough_range, pulses), default=math.inf)
+    return verdict.is_moving(entry.victim), distance

@@ -1,0 +1,146 @@
+"""Rival solutions for one beacon at rest, over a bounded set of sightings."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from avaloc.arrays import Array, Floats
+from avaloc.localizer.walk import model
+from avaloc.localizer.walk.model import GAINS, MOMENT, Window
+from avaloc.localizer.walk.seeds import Seeds
+from avaloc.localizer.walk.sightings import SIGHTING
+from avaloc.localizer.walk.solution import BIAS_RAD, TYPICAL_MOMENT_AM2, Anchor, Solution, refine
+
+MIN_SIGHTINGS = 3
+MAX_SIGHTINGS = 28
+ALWAYS_KEPT = 3  # of the latest
+MAX_SOLUTIONS = 3
+DROPPED_COST = 30.0  # a rival this much worse than the best is given up
+SAME_PLACE = 0.15  # of the range
+SEED_NEAR = 0.35  # of the range
+SEARCH_AFTER = 0.3  # of the range: a sighting this far from those already searched prompts a new search
+TRACKING_STEPS, SEED_STEPS = 3, 6
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Immutable, so that an update can be tried and thrown away."""
+
+    rows: Array = field(default_factory=lambda: np.empty(0, SIGHTING))
+    solutions: tuple[Solution, ...] = ()  # best first
+    factors: Floats = field(default_factory=lambda: np.ones(4))  # on the parts of `model.Errors`
+    anchor: Anchor | None = None
+    searched: Floats = field(default_factory=lambda: np.empty((0, 3)))  # from where, lately
+
+    @property
+    def best(self) -> Solution:
+        return self.solutions[0]
+
+    @property
+    def explains_latest(self) -> bool:
+        return len(self.rows) < MIN_SIGHTINGS or (bool(self.solutions) and not self.best.outliers[-1])
+
+    def updated(self, new: Array, search: bool = False) -> Self:
+        """With more sightings. `search` forces a look for solutions elsewhere."""
+        rows = np.concatenate([self._kept(MAX_SIGHTINGS - len(new)), new])
+        if len(rows) < MIN_SIGHTINGS:
+            return replace(self, rows=rows)
+        window, searched = Window(rows), self.searched
+        found = [self._follow(window, solution) for solution in self.solutions]
+        solutions = _ranked(found)
+        if search or not solutions or self._on_new_ground(rows[-1], solutions[0]):
+            solutions = _ranked([*solutions, *self._search(window, solutions)])
+            searched = np.vstack([searched[-MAX_SIGHTINGS:], rows["position"][-1]])
+        factors = solutions[0].learn(self.factors) if solutions else self.factors
+        return replace(self, rows=rows, solutions=solutions, factors=factors, searched=searched)
+
+    def gain(self, trials: Array) -> Floats:
+        """The fraction of the horizontal variance that each of `trials` would remove, were it sighted."""
+        best, count = self.best, len(self.rows)
+        window = Window(np.concatenate([self.rows, trials]))
+        prediction = model.predict(window.rows, best.parameters)
+        total = model.errors(window, prediction).total(self.factors).reshape(3, len(window), 3, len(window))
+        # Only what the kept sightings cannot foretell of a trial's error and slope is news.
+        shared = total[:, count:, :, :count].swapaxes(0, 1).reshape(len(trials), 3, 3 * count)
+        foretold = shared @ best.weight
+        slope = prediction.jacobian[count:] - foretold @ best.jacobian
+        own = np.einsum("injn->nij", total)[count:] - foretold @ shared.transpose(0, 2, 1)
+        link = slope @ best.cov
+        spread = np.linalg.pinv(own + link @ slope.transpose(0, 2, 1), hermitian=True)
+        return np.einsum("nik,nij,njk->n", link[:, :, :2], spread, link[:, :, :2]) / np.trace(
+            best.cov[:2, :2]
+        )
+
+    def _kept(self, count: int) -> Array:
+        """The sightings that tell most."""
+        if len(self.rows) <= count:
+            return self.rows
+        worth = self.best.leverage() if self.solutions else np.arange(len(self.rows), dtype=float)
+        worth[-ALWAYS_KEPT:] = np.inf
+        return self.rows[np.sort(np.argsort(-worth, kind="stable")[:count])]
+
+    def _on_new_ground(self, row: Array, best: Solution) -> bool:
+        range_m = math.dist(row["position"], best.position)
+        if range_m > 4 * best.range:
+            return False  # too far out to overturn anything
+        moved = np.linalg.norm(self.searched - row["position"], axis=1).min(initial=np.inf)
+        return moved > SEARCH_AFTER * range_m or len(self.rows) in (4, 6, 9)
+
+    def _follow(self, window: Window, solution: Solution) -> Solution | None:
+        parameters, cov = _for_sensors(window.rows, solution.parameters), solution.cov
+        if added := len(parameters) - len(cov):
+            cov = block_diag(cov, BIAS_RAD**2 * np.eye(added))  # near enough for a gain, too
+        return refine(window, parameters, cov, self.factors, self.anchor, TRACKING_STEPS)
+
+    def _search(self, window: Window, known: tuple[Solution, ...]) -> list[Solution | None]:
+        seeds = Seeds(window.rows)
+        starts = seeds.find()
+        if self.anchor is not None:
+            starts.insert(0, (self.anchor.position, seeds.judge(self.anchor.position[None])[1][0]))
+        fresh = [
+            (position, moment)
+            for position, moment in starts
+            if not any(
+                math.dist(position, old.position) < SEED_NEAR * old.range and not old.outliers[-1]
+                for old in known
+            )
+        ]
+        found = []
+        for position, moment in fresh[:MAX_SOLUTIONS]:
+            if not window.rows["tesla"][-1]:
+                moment = moment * (TYPICAL_MOMENT_AM2 / math.hypot(*moment))
+            parameters = _for_sensors(window.rows, np.concatenate([position, moment]))
+            found.append(refine(window, parameters, None, self.factors, self.anchor, SEED_STEPS))
+        return found
+
+
+def _for_sensors(rows: Array, parameters: Floats) -> Floats:
+    """`parameters` with a bias and a gain for each sensor that they lack."""
+    known, needed = len(parameters[GAINS]), rows["sensor"].max() + 1
+    if needed <= known:
+        return parameters
+    parameters = np.append(parameters, np.zeros(2 * (needed - known)))
+    shortfall = -np.log(np.linalg.norm(model.predict(rows, parameters).field, axis=1))
+    new, tesla = rows["sensor"] >= known, rows["tesla"]
+    if known and tesla.any() and not tesla[~new].any():  # the first calibrated sensor sets the scale
+        rescale = np.median(shortfall[tesla])
+        parameters[MOMENT] *= math.exp(rescale)
+        parameters[GAINS][:known] -= rescale
+        shortfall -= rescale
+    for sensor in np.unique(rows["sensor"][new & ~tesla]):
+        parameters[GAINS][sensor] = np.median(shortfall[rows["sensor"] == sensor])
+    return parameters
+
+
+def _ranked(found: list[Solution | None]) -> tuple[Solution, ...]:
+    """The distinct solutions that are still in the running."""
+    kept: list[Solution] = []
+    for solution in sorted(filter(None, found), key=lambda solution: solution.cost):
+        if kept and solution.cost > kept[0].cost + DROPPED_COST:
+            break
+        if all(math.dist(solution.position, better.position) > SAME_PLACE * better.range for better in kept):
+            kept.append(solution)
+    return tuple(kept[:MAX_SOLUTIONS])

@@ -1,0 +1,164 @@
+"""Which transmitter each pulse belongs to, across receivers and their restarts."""
+
+import itertools
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+import msgspec
+
+from avaloc.localizer.tracker import Tracker, mismatch
+from avaloc.localizer.walk import verdict
+from avaloc.localizer.walk.sightings import usable
+from avaloc.localizer.walk.victim import Victim
+from avaloc.records import Beacon, Pulse
+from avaloc.settings.search import SearchSettings
+
+MAX_RUNS = 32
+MAX_ENTRIES = 64
+RESTART_S = 10.0  # a clock that steps back this far has restarted, even if `run` says nothing
+RECONCILE_EVERY = 8  # pulses of one beacon
+
+
+@dataclass(eq=False)
+class Run:
+    """One receiver between two restarts."""
+
+    receiver: str
+    offset: float  # from its clock to the search's
+    last: Pulse
+    tracker: Tracker = field(default_factory=Tracker)
+    entries: dict[str, "Entry"] = field(default_factory=dict)  # by the tracker's name
+
+
+@dataclass(eq=False)
+class Entry:
+    """One transmitter."""
+
+    name: str
+    victim: Victim
+    beacon: Beacon  # as first heard
+    source: tuple[Run, str]  # who heard it last, and under what name
+    heard: dict[Run, deque[Pulse]] = field(default_factory=dict)  # the latest pulses
+    pulses: int = 0
+    marked: bool = False
+
+    def describe(self) -> Beacon:
+        run, name = self.source
+        beacon = next((beacon for beacon in run.tracker.beacons() if beacon.beacon == name), self.beacon)
+        flags = [*beacon.flags, "moving"] if verdict.is_moving(self.victim) else beacon.flags
+        return msgspec.structs.replace(beacon, beacon=self.name, pulses=self.pulses, flags=flags)
+
+
+class Roster:
+    def __init__(self, settings: SearchSettings) -> None:
+        self.entries: dict[str, Entry] = {}
+        self.runs: dict[tuple[str, str], Run] = {}  # the most recently heard comes last
+        self._settings = settings
+        self._aliases: dict[str, Entry] = {}
+        self._names = map(str, itertools.count(1))
+        self._now = 0.0
+
+    def find(self, name: str) -> Entry | None:
+        """By its name, or by one that it had before a merger."""
+        return self.entries.get(name) or self._aliases.get(name)
+
+    def add(self, pulse: Pulse) -> None:
+        run = self._run(pulse)
+        given = run.tracker.add(pulse)
+        for old, new in run.tracker.merged.items():
+            if (entry := run.entries.pop(old, None)) and run.entries.setdefault(new, entry) is not entry:
+                self._merge(run.entries[new], entry)
+        for name, member in given:
+            if name not in run.entries:
+                run.entries[name] = self._entry(run, name, [member for _, member in given])
+            entry = run.entries[name]
+            entry.source, entry.pulses = (run, name), entry.pulses + 1
+            entry.heard.setdefault(run, deque(maxlen=4)).append(member)
+            if member.pose is not None and usable(member):
+                entry.victim.add(member, member.pose, member.middle + run.offset)
+            if entry.pulses % RECONCILE_EVERY == 0:
+                self._reconcile(entry)
+
+    def _run(self, pulse: Pulse) -> Run:
+        run = self.runs.pop((pulse.receiver, pulse.run), None)
+        if run is not None and pulse.t < run.last.t - RESTART_S:
+            self._forget(run)
+            run = None
+        if run is None:
+            if len(self.runs) == MAX_RUNS:
+                self._forget(self.runs.pop(next(iter(self.runs))))
+            run = Run(pulse.receiver, self._now - pulse.t, pulse)
+        self.runs[pulse.receiver, pulse.run], run.last = run, pulse
+        self._now = max(self._now, pulse.t + run.offset)
+        return run
+
+    def _forget(self, run: Run) -> None:
+        for entry in run.entries.values():
+            entry.heard.pop(run, None)
+        run.entries.clear()
+
+    def _entry(self, run: Run, name: str, pulses: list[Pulse]) -> Entry:
+        """The known transmitter that a run's new beacon is, or else a new one."""
+        beacon = next(beacon for beacon in run.tracker.beacons() if beacon.beacon == name)
+        placed = [(pulse, pulse.pose) for pulse in pulses[-3:] if pulse.pose is not None and usable(pulse)]
+        for entry in self._alike(
+            beacon, run.receiver, [e for e in self.entries.values() if run not in e.heard]
+        ):
+            fits = [entry.victim.could_have_sent(p, pose, p.middle + run.offset) for p, pose in placed]
+            if 2 * sum(fits) >= len(fits) or verdict.is_moving(entry.victim):
+                return entry
+        if len(self.entries) == MAX_ENTRIES:
+            self._remove(min(self.entries.values(), key=lambda entry: (entry.marked, entry.pulses)), None)
+        entry = Entry(next(self._names), Victim(self._settings), beacon, (run, name))
+        self.entries[entry.name] = entry
+        return entry
+
+    def _alike(self, beacon: Beacon, receiver: str, entries: list[Entry]) -> list[Entry]:
+        """Those of `entries` with the carrier, width and period of `beacon`, the closest first."""
+        scores = {
+            entry: mismatch(beacon, entry.describe(), clock_ppm=0.0)
+            if entry.source[0].receiver == receiver
+            else mismatch(beacon, entry.describe())
+            for entry in entries
+        }
+        return sorted((entry for entry in entries if scores[entry] <= 1), key=scores.__getitem__)
+
+    def _reconcile(self, entry: Entry) -> None:
+        """Join two entries that looked unlike at first, once signature and place agree."""
+        others = [
+            other
+            for other in self.entries.values()
+            if other is not entry and other.heard.keys().isdisjoint(entry.heard) and _together(entry, other)
+        ]
+        if others and (alike := self._alike(entry.describe(), entry.source[0].receiver, others)):
+            self._merge(entry, alike[0])
+
+    def _merge(self, *pair: Entry) -> None:
+        keep, drop = sorted(pair, key=lambda entry: int(entry.name))
+        moved_at = max(entry.victim.moved_at for entry in pair)
+        keep.victim = min(
+            (entry.victim for entry in pair), key=lambda victim: verdict.radius(victim.estimate)
+        )
+        keep.victim.moved_at = moved_at
+        keep.heard, keep.pulses = keep.heard | drop.heard, keep.pulses + drop.pulses
+        keep.marked = keep.marked or drop.marked
+        self._remove(drop, keep)
+
+    def _remove(self, entry: Entry, heir: Entry | None) -> None:
+        self._aliases[entry.name] = self.entries.pop(entry.name)
+        for names in (self._aliases, *(run.entries for run in self.runs.values())):
+            for name in [name for name, named in names.items() if named is entry]:
+                if heir is None:
+                    del names[name]
+                else:
+                    names[name] = heir
+
+
+def _together(*pair: Entry) -> bool:
+    """Whether both have been placed, at the same spot."""
+    a, b = (entry.victim.estimate for entry in pair)
+    if not (a.solutions and b.solutions):
+        return False
+    reach = verdict.radius(a) + verdict.radius(b)
+    return math.dist(a.best.position[:2], b.best.position[:2]) < reach < max(a.best.range, b.best.range)
