@@ -14,7 +14,7 @@ from avaloc.errors import InputError
 from avaloc.hardware.stream import StreamInfo
 from avaloc.settings.section import Section
 
-MAX_CONDITION = 1e3
+_MAX_CONDITION = 1e3
 
 _Gain = Annotated[float, Meta(ge=-1e20, le=1e20)]
 _Row = tuple[_Gain, _Gain, _Gain]
@@ -43,7 +43,7 @@ class Calibration(Section, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         strengths = np.linalg.svd(self.response(self.freq_hz), compute_uv=False)
-        if not strengths[-1] * MAX_CONDITION > max(strengths[0], 1e-20):
+        if not strengths[-1] * _MAX_CONDITION > max(strengths[0], 1e-20):
             raise ValueError("the response cannot be inverted: it is blind along one direction")
 
     @property

@@ -10,6 +10,7 @@ CARRIER_FLOOR_HZ = 0.3  # an oscillator's wander from pulse to pulse
 EDGE_FLOOR_S = 0.001
 MAX_DRIFT_HZ_S = 1.5
 TOUCH_S = 0.03
+CERTAIN_DB = 18.0  # noise alone never reaches it
 
 _DISTURBED = frozenset({Flag.OVERLAP, Flag.CLIPPED, Flag.BLANKED, Flag.UNRESOLVED, Flag.CUT_OFF})
 _DISTURBED_FACTOR = 3.0

@@ -47,7 +47,7 @@ class Tracker:
             if len(costs) > 1 and costs[1][0] - costs[0][0] < _CLEAR_MARGIN:
                 return []
             return [(self._give(costs[0][1], pulse), pulse)]
-        if echo or sum(track.may_be_in(pulse) for track in self._tracks.values()) > 1:
+        if echo or sum(track.masked_by(pulse) for track in self._tracks.values()) > 1:
             return []  # a by-product, or a blend, of beacons already heard
         if compare.whole(pulse) and (train := find_train(pulse, list(filter(compare.whole, self._pool)))):
             return self._confirm(train)
@@ -76,10 +76,14 @@ class Tracker:
         return name
 
     def _confirm(self, train: Train) -> list[tuple[str, Pulse]]:
+        self._pool = [pulse for pulse in self._pool if all(pulse is not member for member in train.pulses)]
+        for known, track in self._tracks.items():
+            if track.subdivide(train):
+                for pulse in train.pulses:
+                    track.add(pulse)
+                return [(known, pulse) for pulse in train.pulses]
         track, given, waiting = Track(train), list(train.pulses), []
         for pulse in reversed(self._pool):
-            if any(pulse is member for member in train.pulses):
-                continue
             if track.cost(pulse) < math.inf:
                 track.add(pulse)
                 given.append(pulse)

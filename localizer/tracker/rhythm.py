@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from avaloc.localizer.tracker.compare import same_field, similar, time_sigma
+from avaloc.localizer.tracker.compare import CERTAIN_DB, same_field, similar, time_sigma
 from avaloc.records import Pulse
 
 # Every longer period has a whole fraction in this range, and is followed as that with missing pulses.
@@ -80,8 +80,9 @@ def _extend(pulses: list[Pulse], period: float, jitter: float, earlier: Sequence
 
 
 def _doubt(train: Train, earlier: Sequence[Pulse]) -> int:
-    """Extra pulses needed where several like transmitters could have made the rhythm between them."""
+    """Extra pulses needed where noise, or several like transmitters between them, could make the rhythm."""
     crowded = sum(pulse.t >= train.pulses[0].t for pulse in earlier) >= len(train.pulses)
     if crowded and (train.missed or not all(itertools.starmap(same_field, itertools.pairwise(train.pulses)))):
         return 2
-    return int(train.period < SHORTEST_PERIOD_S)
+    faint = all(pulse.snr_db < CERTAIN_DB for pulse in train.pulses)
+    return int(train.period < SHORTEST_PERIOD_S or (faint and train.missed > 0))

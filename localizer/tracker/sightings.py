@@ -10,9 +10,8 @@ from avaloc.localizer.tracker import compare
 from avaloc.localizer.tracker.online import Tracker
 from avaloc.localizer.tracker.rhythm import LONGEST_PERIOD_S, SHORTEST_PERIOD_S
 from avaloc.localizer.tracker.signature import Estimate, Rhythm, average, width_of
-from avaloc.records import Pulse
+from avaloc.records import Flag, Pulse
 
-_CERTAIN_DB = 18.0  # noise alone never reaches it
 _MAX_LOOSE_PULSES = 200  # the strongest are kept; more than this are interference
 
 
@@ -39,7 +38,7 @@ class Sighting:
     @property
     def certain(self) -> bool:
         """Whether this is more than noise. It may still be a blend of two beacons, or a burst."""
-        return len(self.whole) > 1 or self.whole[0].snr_db >= _CERTAIN_DB
+        return len(self.whole) > 1 or self.whole[0].snr_db >= compare.CERTAIN_DB
 
 
 def find_sightings(pulses: Iterable[Pulse]) -> list[Sighting]:
@@ -54,7 +53,7 @@ def find_sightings(pulses: Iterable[Pulse]) -> list[Sighting]:
     ]
     loose = sorted(loose, key=lambda p: -p.snr_db)[:_MAX_LOOSE_PULSES]
     loose = [pulse for pulse in loose if not any(_explains(train, pulse) for train in trains)]
-    return trains + _pairs(sorted(loose, key=lambda p: p.t))
+    return trains + _pairs(sorted(loose, key=lambda p: p.t), ordered)
 
 
 def _trains(pulses: Sequence[Pulse]) -> list[Sighting]:
@@ -96,13 +95,13 @@ def _explains(train: Sighting, pulse: Pulse) -> bool:
     )
 
 
-def _pairs(pulses: Sequence[Pulse]) -> list[Sighting]:
+def _pairs(pulses: Sequence[Pulse], heard: Sequence[Pulse]) -> list[Sighting]:
     """Join pulses that are a period apart, the most alike first. The antenna was held still, or nearly."""
     links = []
     for a, b in itertools.combinations(pulses, 2):
         if not (SHORTEST_PERIOD_S <= b.middle - a.middle <= 2 * LONGEST_PERIOD_S and compare.similar(a, b)):
             continue
-        if compare.same_field(a, b) or not _crowded(a, b, pulses):
+        if compare.same_field(a, b) or not _crowded(a, b, heard):
             sigma = math.hypot(compare.carrier_sigma(a), compare.carrier_sigma(b))
             cost = compare.surprise((a.freq_hz - b.freq_hz) / sigma) + 10 * compare.field_change(a, b)
             links.append((b.t - a.t > LONGEST_PERIOD_S, cost, a, b))
@@ -116,9 +115,10 @@ def _pairs(pulses: Sequence[Pulse]) -> list[Sighting]:
 
 
 def _crowded(a: Pulse, b: Pulse, pulses: Sequence[Pulse]) -> bool:
-    """Whether a second transmitter with this carrier and width is present."""
+    """Whether a second transmitter that could be taken for this one is present."""
     return any(
-        min(abs(p.t - a.t), abs(p.t - b.t)) < SHORTEST_PERIOD_S and compare.similar(p, a)
+        min(abs(p.t - a.t), abs(p.t - b.t)) < SHORTEST_PERIOD_S
+        and (compare.similar(p, a) or Flag.UNRESOLVED in p.flags)
         for p in pulses
         if p is not a and p is not b
     )

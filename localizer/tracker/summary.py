@@ -73,7 +73,7 @@ def describe(name: str, runs: Sequence[Sequence[Pulse]], count: int, rhythm: Rhy
 
 def _leaks(pulses: Sequence[Pulse]) -> bool:
     """A leak is seen only while the beacon is near, and one sighting of it may be another's pulse."""
-    seen = sum(getattr(pulse, "leak_db", None) is not None for pulse in pulses)
+    seen = sum(pulse.leak_db is not None for pulse in pulses)
     return seen >= max(2, len(pulses) / 3)
 
 

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from avaloc.localizer.tracker import compare
@@ -33,6 +34,7 @@ class Track:
     def __init__(self, train: Train) -> None:
         self.recent = train.pulses[-MEMORY:]  # whole pulses, in order of time
         self.count = len(train.pulses)
+        self.present = self.last.t  # when it was last heard, or masked
         self.rivals: set[Track] = set()  # heard at the same time, so certainly other transmitters
         self.rhythm = Rhythm(train.period, train.jitter, train.jitter)
         self._refit()
@@ -43,6 +45,7 @@ class Track:
 
     def add(self, pulse: Pulse) -> None:
         self.count += 1
+        self.present = max(self.present, pulse.t)
         if compare.whole(pulse):
             bisect.insort(self.recent, pulse, key=lambda p: p.middle)
             del self.recent[:-MEMORY]
@@ -100,20 +103,46 @@ class Track:
         apart = abs(self._nearest(pulse).middle - pulse.middle)
         return apart < 0.6 * min(self.rhythm.period, other.rhythm.period)
 
+    def masked_by(self, pulse: Pulse) -> bool:
+        """`may_be_in`, noting that a beacon which is covered without a break has not fallen silent."""
+        masked = self.may_be_in(pulse)
+        if masked and 0 < pulse.t - self.present < _HANDOVER_S:
+            self.present = pulse.t
+        return masked
+
     def continues(self, old: "Track") -> bool:
         """Whether this is `old` again: after a silence, or with its timing, carrier or width changed."""
         if old in self.rivals:
             return False
-        if all(map(old.may_be_in, self.recent)):
+        at_once = self.recent[0].t - old.present < _HANDOVER_S
+        takes_over = at_once and abs(self.recent[0].snr_db - old.last.snr_db) < _HANDOVER_DB
+        if takes_over and all(map(old.may_be_in, self.recent)):
             return True
         if abs(self.width.value - old.width.value) > GATE * math.hypot(
             self.width.sigma, old.width.sigma, old.width.scatter, compare.EDGE_FLOOR_S
         ):
             return False
         if self._same_carrier(old):
-            return self._same_period(old) or self._follows_at_once(old)
+            return takes_over or self._same_period(old)
         slots = map(old.free_slot, self.recent)
-        return all(slot and abs(slot.late) <= min(GATE * slot.sigma, TOUCH_S / 3) for slot in slots)
+        return at_once and all(
+            slot and abs(slot.late) <= min(GATE * slot.sigma, TOUCH_S / 3) for slot in slots
+        )
+
+    def subdivide(self, train: Train) -> bool:
+        """Take a fraction of the period if `train` lies on it with our field: one unit that sends too fast."""
+        pairs = [(pulse, self._nearest(pulse)) for pulse in train.pulses]
+        if not all(compare.similar(*pair) and compare.same_field(*pair) for pair in pairs):
+            return False
+        for period in (self.rhythm.period / parts for parts in (2, 3, 4)):
+            if period > self.width.value and all(
+                abs(a.middle - b.middle) > period / 2
+                and abs(math.remainder(a.middle - b.middle, period)) < GATE * compare.edge_sigma(a)
+                for a, b in pairs
+            ):
+                self.rhythm = replace(self.rhythm, period=period)
+                return True
+        return False
 
     def _same_carrier(self, old: "Track") -> bool:
         """Whether the carrier lies between where it was last heard and where its drift would take it."""
@@ -136,12 +165,7 @@ class Track:
             for x, y in ((a, b), (b, a))
         )
 
-    def _follows_at_once(self, old: "Track") -> bool:
-        first = self.recent[0]
-        return first.t - old.last.t < _HANDOVER_S and abs(first.snr_db - old.last.snr_db) < _HANDOVER_DB
-
     def inherit(self, old: "Track") -> None:
         self.count += old.count
         self.rivals |= old.rivals
-        now = self.rhythm
-        self.rhythm = Rhythm(now.period, now.sigma, max(now.jitter, old.rhythm.jitter), now.stride)
+        self.rhythm = replace(self.rhythm, jitter=max(self.rhythm.jitter, old.rhythm.jitter))
