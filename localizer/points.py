@@ -68,6 +68,16 @@ class Points:
         place[order] = np.diff(cells[order], axis=0, prepend=cells[order[:1]]).any(axis=1).cumsum()
         return 1 / np.bincount(place)[place]
 
+    def spread(self, count: int) -> Array:
+        """Indices of at most `count` points, each as far as can be from those before it."""
+        if len(self) <= count:
+            return np.arange(len(self))
+        chosen, gap = [0], np.full(len(self), np.inf)
+        while len(chosen) < count:
+            gap = np.minimum(gap, np.linalg.norm(self.positions - self.positions[chosen[-1]], axis=1))
+            chosen.append(int(gap.argmax()))
+        return np.unique(chosen)
+
     def audible(self) -> tuple["Points", list[Rejection]]:
         """The points that hold a field, and the others as withdrawn."""
         peak = np.abs(self.b).max(axis=1)

@@ -123,17 +123,20 @@ class Residuals:
 
     def buried(self) -> Floats:
         """(k,): the chance that each guess lies under the snow, which the kept points' plane stands for."""
-        weight = self.weight[..., None]
-        middle = (weight * self.offsets).sum(axis=1) / weight.sum(axis=1)  # from the guess
-        around = self.offsets - middle[:, None]
-        spread = (weight * around).transpose(0, 2, 1) @ around
-        inverse = np.linalg.inv(spread[:, :2, :2] + np.eye(2) * (_ROUGHNESS_M / _SLOPE) ** 2)
-        slope, aside = apply(inverse, spread[:, :2, 2]), middle[:, :2]
+        middle, slope, slope_cov, rough2 = snow_plane(self.offsets, self.weight)  # as seen from the guess
+        aside = middle[:, :2]
         depth = middle[:, 2] - dot(slope, aside)
-        uneven = (spread[:, 2, 2] - dot(slope, spread[:, :2, 2])) / weight.sum(axis=(1, 2))
-        variance = (
-            uneven
-            + _ROUGHNESS_M**2 * (1 + dot(aside, apply(inverse, aside)))
-            + _BENDING**2 * dot(aside, aside)
-        )
+        variance = rough2 + dot(aside, apply(slope_cov, aside) + _BENDING**2 * aside)
         return np.array([0.5 * math.erfc(-score) for score in depth / np.sqrt(2 * variance)])
+
+
+def snow_plane(positions: Floats, weight: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Through (k, n, 3) points: a point on it, its gradient, that one's covariance, and the variance about it."""
+    total = weight.sum(axis=1)
+    middle = (weight[..., None] * positions).sum(axis=1) / total[:, None]
+    around = positions - middle[:, None]
+    spread = (weight[..., None] * around).transpose(0, 2, 1) @ around
+    inverse = np.linalg.inv(model.regular(spread[:, :2, :2]) + np.eye(2) * (_ROUGHNESS_M / _SLOPE) ** 2)
+    slope = apply(inverse, spread[:, :2, 2])
+    uneven = np.abs(spread[:, 2, 2] - dot(slope, spread[:, :2, 2])) / total
+    return middle, slope, _ROUGHNESS_M**2 * inverse, uneven + _ROUGHNESS_M**2

@@ -1,0 +1,74 @@
+"""What the points say beyond the fix: how well other places fit, and where to measure next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from avaloc.arrays import Floats
+from avaloc.localizer.fit import grid, model
+from avaloc.localizer.fit.data import prepare
+from avaloc.localizer.fit.evidence import snow_plane
+from avaloc.localizer.points import Points
+from avaloc.records import Fix
+
+MAP_SCATTER = 0.05  # the error of each component that the map's χ² assumes, as a fraction of |B|
+_MAP_POINTS = 12
+_MAP_SIDE = 61
+_MAP_HEIGHTS = 0.55 * np.linspace(-1, 1, 17) * np.abs(np.linspace(-1, 1, 17))  # of the map's width
+_RING_M = (1.0, 2.0, 3.0)
+_CLEARANCE_M = 1.0
+
+
+class ErrorMap(NamedTuple):
+    x: Floats
+    y: Floats
+    cost: Floats  # [y, x]: χ² at the best height, above its least
+
+
+def error_map(points: Points, fix: Fix) -> ErrorMap | None:
+    """Of the points that the fix used, over a square that holds them and it. None if it has no position."""
+    used = set(fix.used)
+    points = points.take(np.array([name in used for name in points.names], bool))
+    if not len(points):
+        return None
+    beacon = np.array([fix.x, fix.y, fix.z])
+    corners = np.vstack([points.positions[:, :2], beacon[:2]])
+    width = 1.2 * np.ptp(corners, axis=0).max() + 1
+    x, y = (
+        middle + np.linspace(-0.5, 0.5, _MAP_SIDE) * width for middle in (corners.min(0) + corners.max(0)) / 2
+    )
+    data, origin, _ = prepare(points.take(points.spread(_MAP_POINTS)))
+    whitening = 1 / np.sqrt(data.noise + (MAP_SCATTER * data.level[:, None]) ** 2)
+    rows = data.rows(np.zeros(1, int)) * whitening[..., None]
+    problems = model.Problems(data.positions[None], rows, (data.values * whitening)[None])
+    plane = np.stack(np.broadcast_arrays(x, y[:, None], beacon[2]), axis=-1).reshape(1, -1, 3) - origin
+    ceiling = max(beacon[2], points.positions[:, 2].max()) - beacon[2]
+    layers = [grid.costs(problems, plane + (0, 0, h))[0] for h in _MAP_HEIGHTS * width if h <= ceiling]
+    cost = np.min(layers, axis=0).reshape(len(y), len(x))
+    return ErrorMap(x, y, cost - cost.min())
+
+
+def ring_around(positions: Floats, centre: Floats) -> Floats:
+    """Places on the snow 1 to 3 m from `centre` and clear of `positions`, the clearest first."""
+    angles = np.arange(16) * np.pi / 8
+    flat = centre[:2] + np.vstack(
+        [radius * np.column_stack([np.sin(angles), np.cos(angles)]) for radius in _RING_M]
+    )
+    middle, slope, _, _ = snow_plane(positions[None], np.ones((1, len(positions))))
+    places = np.column_stack([flat, middle[0, 2] + (flat - middle[0, :2]) @ slope[0]])
+    gap = np.linalg.norm(flat[:, None] - positions[:, :2], axis=-1).min(axis=1)
+    order = np.argsort(-gap, kind="stable")
+    return places[order[gap[order] >= min(_CLEARANCE_M, gap.max())]]
+
+
+def most_telling(places: Floats, positions: Floats, beacon: Floats, axis: Floats) -> Floats:
+    """The one of `places` that, added to `positions`, leaves the least horizontal variance."""
+    offsets, rows = (np.vstack([positions, places]) - beacon)[None], np.eye(3)
+    response = model.response(offsets, rows)
+    slopes = np.concatenate([model.gradient(offsets, rows, axis[None]), response], axis=-1)[0]
+    slopes /= np.linalg.norm(response[0] @ axis, axis=-1)[:, None, None] + 1e-30
+    information = slopes.transpose(0, 2, 1) @ slopes
+    after = np.linalg.inv(
+        model.regular(information[: len(positions)].sum(axis=0) + information[len(positions) :])
+    )
+    return places[np.argmin(after[:, 0, 0] + after[:, 1, 1])]

@@ -1,0 +1,105 @@
+"""The points file. docs/locate.md describes it."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from avaloc import tables
+from avaloc.arrays import Floats
+from avaloc.errors import InputError
+from avaloc.localizer.points import MIN_PLACES, Points
+from avaloc.records import Pose
+
+MAX_COORDINATE_M = 1e8
+MAX_ANGLE_DEG = 720
+
+_PLACE, _ATTITUDE, _FIELD = ("x", "y", "z"), ("heading", "pitch", "roll"), ("bx", "by", "bz")
+_COLUMNS = {
+    **dict.fromkeys(_PLACE, tables.LENGTH),
+    **dict.fromkeys(_FIELD, tables.FLUX_DENSITY),
+    **dict.fromkeys(_ATTITUDE, tables.ANGLE),
+    **dict.fromkeys(("capture", "beacon", "point"), tables.TEXT),
+}
+
+
+@dataclass(frozen=True)
+class PointsFile:
+    """Holds either field vectors or captures."""
+
+    table: tables.Table
+    beacons: dict[str, list[int]]  # the rows of each name; "" for rows without one
+    names: list[str]
+    poses: Floats  # (n, 6): x, y, z, heading, pitch, roll
+    b: Floats  # (n, 3); NaN where a row has none
+    captures: list[Path]
+
+    def vectors(self) -> dict[str, Points]:
+        points = Points.of(self.poses[:, :3], self.b, attitudes=self.poses[:, 3:], names=self.names)
+        nameless = "unnamed" if len(self.beacons) > 1 else "1"
+        while nameless in self.beacons:
+            nameless += "'"
+        return {name or nameless: points.take(np.array(rows)) for name, rows in self.beacons.items()}
+
+    def pose(self, row: int) -> Pose:
+        x, y, z, heading, pitch, roll = self.poses[row].tolist()
+        return Pose(x=x, y=y, z=z, heading=heading, pitch=pitch, roll=roll, quality="manual")
+
+
+def read_points(path: Path) -> PointsFile:
+    table = tables.read(path, _COLUMNS, aliases={"east": "x", "north": "y", "up": "z"})
+    table.require(*_PLACE)
+    poses = [_bounded(table, name, None, MAX_COORDINATE_M) for name in _PLACE]
+    poses += [_bounded(table, name, 0.0, MAX_ANGLE_DEG) for name in _ATTITUDE]
+    b = _field(table)
+    captures = table.texts("capture") if "capture" in table and np.isnan(b).all() else []
+
+    beacons = defaultdict(list)
+    for row, name in enumerate(table.texts("beacon", "")):
+        beacons[name].append(row)
+    if (most := max(map(len, beacons.values()))) < MIN_PLACES:
+        count = f"{most}" if len(beacons) == 1 else f"no beacon has more than {most}"
+        raise InputError(f"{path}: too few points: {count}, and a position needs at least {MIN_PLACES}")
+    files = [_beside(path, capture) for capture in captures]
+    return PointsFile(
+        table, dict(beacons), _names(table, beacons, captures), np.column_stack(poses), b, files
+    )
+
+
+def _bounded(table: tables.Table, name: str, default: float | None, limit: float) -> Floats:
+    values = table.numbers(name, default)
+    if (beyond := np.flatnonzero(np.abs(values) > limit)).size:
+        raise table.error(beyond[0], f"{name} is {values[beyond[0]]:g}, beyond ±{limit:g}")
+    return values
+
+
+def _field(table: tables.Table) -> Floats:
+    if "capture" not in table:
+        if not any(name in table for name in _FIELD):
+            raise InputError(f"{table.path}: missing columns: it needs either bx, by and bz, or capture")
+        table.require(*_FIELD)
+    b = np.column_stack([table.numbers(name, np.nan) for name in _FIELD])
+    empty = np.isnan(b)
+    if not empty.all():
+        table.require(*_FIELD)
+    if (partial := np.flatnonzero(empty.any(axis=1) & ~empty.all(axis=1))).size:
+        raise table.error(partial[0], f"{_FIELD[empty[partial[0]].argmax()]} is empty")
+    return b
+
+
+def _names(table: tables.Table, beacons: dict[str, list[int]], captures: list[str]) -> list[str]:
+    """From the column `point`, or else the capture, or else the row's number. Unique within a beacon."""
+    given = table.texts("point", "")
+    names = [name or (captures[row] if captures else str(row + 1)) for row, name in enumerate(given)]
+    for rows in beacons.values():
+        counts = Counter(names[row] for row in rows)
+        for row in rows:
+            if counts[names[row]] > 1:
+                names[row] += f" (row {row + 1})"
+    return names
+
+
+def _beside(table: Path, capture: str) -> Path:
+    """A path relative to the table, which may have been written on Windows."""
+    return table.parent / capture.replace("\\", "/")
