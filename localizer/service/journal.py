@@ -1,0 +1,120 @@
+"""The journal: one JSON entry per line, only ever appended to."""
+
+import codecs
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import msgspec
+
+from avaloc import __version__
+from avaloc.errors import InputError
+from avaloc.localizer.service.entries import Entry, Header
+from avaloc.localizer.service.lines import Appender, read_lines
+from avaloc.records import FORMAT_VERSION
+from avaloc.settings import Settings
+
+_OPENING = b'{"type":"journal"'
+_DECODER = msgspec.json.Decoder(Entry)
+_UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+
+
+class _Envelope(msgspec.Struct):
+    type: str
+    version: int = FORMAT_VERSION
+
+
+def header(settings: Settings) -> Header:
+    tables = msgspec.to_builtins({"solver": settings.solver, "search": settings.search})
+    return Header(at=time.time(), avaloc=__version__, settings=tables)
+
+
+class Reader:
+    """A journal's complete entries, in order. Other lines are skipped and counted."""
+
+    def __init__(self, path: Path, progress: Callable[[float], None] = lambda fraction: None) -> None:
+        self.path, self._progress = path, progress
+        self.damaged = 0
+        self.first_damaged = 0  # line number
+
+    def __iter__(self) -> Iterator[Entry]:
+        self.damaged = self.first_damaged = 0
+        try:
+            with self.path.open("rb") as file:
+                size, done = max(self.path.stat().st_size, 1), 0
+                for number, line in enumerate(read_lines(file), 1):
+                    done += len(line)
+                    self._progress(done / size)
+                    if entry := self._parse(line.removeprefix(codecs.BOM_UTF8).strip(), number):
+                        yield entry
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}") from None
+
+    def _parse(self, line: bytes, number: int) -> Entry | None:
+        if not line:
+            return None
+        try:
+            envelope = msgspec.json.decode(line, type=_Envelope)
+            if (version := envelope.version) > FORMAT_VERSION:
+                raise InputError(
+                    f"{self.path}, line {number}: version {version}; this release reads {FORMAT_VERSION}"
+                )
+            return _DECODER.decode(line) if envelope.type != "status" else None  # as `receive` prints
+        except _UNREADABLE:
+            # A power cut can leave a new file as half a header, or as zeros.
+            if number == 1 and not _OPENING.startswith(line[: len(_OPENING)].rstrip(b"\0")):
+                raise InputError(f"{self.path}: not an avaloc journal") from None
+            self.damaged += 1
+            self.first_damaged = self.first_damaged or number
+            return None
+
+    @property
+    def warning(self) -> str:
+        if not self.damaged:
+            return ""
+        more = f" and {self.damaged - 1} more" if self.damaged > 1 else ""
+        return f"{self.path}: skipped incomplete line {self.first_damaged}{more}"
+
+
+class Journal:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.file = Appender(path)
+
+    @property
+    def used(self) -> bool:
+        return self.path.is_file() and self.path.stat().st_size > 0
+
+    def open(self) -> None:
+        if self.used:
+            next(iter(Reader(self.path)), None)  # never append to someone's other file
+        self.file.open()
+
+    def write(self, entry: Entry) -> None:
+        self.file.append(msgspec.json.encode(entry))
+
+    def put_aside(self) -> Path | None:
+        """Rename the file after the time of its last entry, and begin an empty one."""
+        self.file.flush()
+        aside = None
+        if self.used:
+            stamp = time.strftime("%Y%m%d-%H%M%S", time.localtime(self.path.stat().st_mtime))
+            aside = unused(self.path.with_stem(f"{self.path.stem}-{stamp}"))
+            self.path.rename(aside)
+        self.file.close()
+        self.file = Appender(self.path)
+        self.file.open()
+        return aside
+
+    @property
+    def warning(self) -> str:
+        if self.file.problem:
+            return f"The journal cannot be written ({self.file.problem}). The search goes on; do not restart."
+        return f"The journal lacks {self.file.dropped} entries." if self.file.dropped else ""
+
+
+def unused(path: Path) -> Path:
+    """`path`, or the first of its numbered siblings that does not exist."""
+    numbered = (path.with_stem(f"{path.stem}-{n}") for n in itertools.count(2))
+    return next(name for name in itertools.chain([path], numbered) if not name.exists())

@@ -1,0 +1,37 @@
+// Everything shown is set as text, never as markup: names come from the network.
+
+export const $ = (selector) => document.querySelector(selector);
+export const $$ = (selector) => [...document.querySelectorAll(selector)];
+
+export function make(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+// Show `items` in `parent`, reusing its nodes: a button replaced under a slow finger would lose the press.
+export function showList(parent, items, create, update) {
+  while (parent.children.length > items.length) parent.lastChild.remove();
+  while (parent.children.length < items.length) parent.append(create());
+  items.forEach((item, index) => update(parent.children[index], item));
+}
+
+// Rows of {look, title, detail, button, press}.
+export function showRows(parent, rows) {
+  const create = () => make("li", {}, make("div", {}, make("b"), make("small")), make("button"));
+  showList(parent, rows, create, (node, row) => {
+    node.className = row.look;
+    setText(node.querySelector("b"), row.title);
+    setText(node.querySelector("small"), row.detail);
+    setText(node.querySelector("button"), row.button);
+    node.querySelector("button").onclick = row.press;
+  });
+}
+
+export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+export const fixed = (value, digits) => (Number(value.toFixed(digits)) + 0).toFixed(digits);
+export const clock = (unix) => new Date(unix * 1000).toLocaleTimeString([], { hourCycle: "h23" });

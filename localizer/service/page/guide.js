@@ -1,0 +1,40 @@
+// The first screen: an arrow, a distance, "dig here". The localizer chooses the words.
+
+import { $, $$, setText } from "./dom.js";
+import { act } from "./link.js";
+
+const BUZZ_MS = { dead: [400, 150, 400, 150, 400], dig: [150, 80, 150] };
+const STEADY_MS = 700;
+
+let angle = 0;
+let marking = { beacon: null, since: 0 };
+
+export function showGuide(headline) {
+  const { kind, turn = null, beacon = null, figure = "" } = headline;
+  if ($("#guide").dataset.kind !== kind && BUZZ_MS[kind] && navigator.userActivation?.hasBeenActive) {
+    navigator.vibrate?.(BUZZ_MS[kind]);
+  }
+  $("#guide").dataset.kind = kind;
+  setText($("#target"), beacon === null ? "" : `Victim ${beacon}`);
+  setText($("#title"), headline.title);
+  setText($("#figure"), figure);
+  setText($("#detail"), headline.detail);
+  $("#figure").classList.toggle("long", figure.length > 7);
+
+  const sign = turn !== null ? "#arrow" : { signal: ".listening", located: ".listening" }[kind] ?? `.${kind}`;
+  for (const group of $$("#sign g")) group.classList.toggle("shown", group.matches(sign));
+  if (turn !== null) {
+    angle += ((((turn - angle) % 360) + 540) % 360) - 180; // the short way round
+    $("#arrow").style.transform = `rotate(${angle}deg)`;
+  }
+
+  const markable = kind === "dig" ? beacon : null;
+  if (markable !== marking.beacon) marking = { beacon: markable, since: marking.beacon ? performance.now() : -Infinity };
+  $("#mark").hidden = markable === null;
+  setText($("#mark"), `Found: mark victim ${beacon}`);
+}
+
+$("#mark").onclick = () => {
+  // A double tap must not mark the next victim as well.
+  if (performance.now() - marking.since > STEADY_MS) act({ type: "mark", beacon: marking.beacon });
+};

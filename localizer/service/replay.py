@@ -1,0 +1,33 @@
+"""A session, rebuilt from its journal."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from avaloc import toml_files
+from avaloc.errors import InputError
+from avaloc.localizer.service.entries import Header, Stamped
+from avaloc.localizer.service.journal import Reader
+from avaloc.localizer.service.report import event
+from avaloc.localizer.service.session import Session
+from avaloc.settings import Settings
+
+
+class Replay(NamedTuple):
+    session: Session
+    log: list[tuple[float, str]]  # Unix time and event
+    warnings: list[str]
+
+
+def replay(path: Path, progress: Callable[[float], None] = lambda fraction: None) -> Replay:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: not an ordinary file")
+    # A localizer that resumes applies its own settings to the whole journal, so the last ones count.
+    headers = [entry for entry in Reader(path) if isinstance(entry, Header)]
+    session = Session(toml_files.convert(headers[-1].settings if headers else {}, Settings, str(path)))
+    reader, log = Reader(path, progress), []
+    for entry in reader:
+        session.apply(entry)
+        if isinstance(entry, Stamped) and (text := event(entry)):
+            log.append((entry.at, text))
+    return Replay(session, log, list(filter(None, [reader.warning, session.findings().fault])))

@@ -1,0 +1,127 @@
+"""A search on one HTML page that needs no script and no other file."""
+
+import html
+import time
+from collections.abc import Iterable, Sequence
+
+from avaloc import __version__
+from avaloc.localizer.service import chart, wording
+from avaloc.localizer.service.entries import Entry, Gap, Header, Mark, Move, Point, Remove
+from avaloc.localizer.service.session import Session
+from avaloc.records import Beacon, Fix
+
+_STYLE = """
+body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; font: 16px/1.4 system-ui, sans-serif; }
+svg { display: block; border: 1px solid; } figure { margin: 0 0 1rem; break-inside: avoid; }
+.close { display: grid; grid-template-columns: repeat(auto-fill, minmax(18rem, 1fr)); gap: 0 1rem; }
+table { width: 100%; border-collapse: collapse; }
+th, td { padding: 0.3rem 0.8rem 0.3rem 0; text-align: left; }
+td { border-top: 1px solid #999; vertical-align: top; }
+"""
+
+
+def event(entry: Entry) -> str:
+    """An entry as a line of the report's log, or nothing if it does not belong there."""
+    match entry:
+        case Header():
+            return f"localizer started (avaloc {entry.avaloc})"
+        case Gap():
+            restart = ", restarted" if entry.restarted else ""
+            return f"receiver {entry.receiver} back after {entry.duration:.1f} s{restart}"
+        case Mark():
+            return f"victim {entry.beacon} {'marked' if entry.marked else 'unmarked'}"
+        case Point() | Move():
+            verb, pose = "measured at" if isinstance(entry, Point) else "moved to", entry.pose
+            return f"point {entry.name} {verb} x {pose.x:g} y {pose.y:g} z {pose.z:g} m"
+        case Remove():
+            return f"point {entry.name} removed"
+    return ""
+
+
+def render(session: Session, name: str, log: Sequence[tuple[float, str]], warnings: Sequence[str]) -> str:
+    findings = session.findings()
+    beacons = {beacon.beacon: beacon for beacon in findings.beacons}
+    tracks = session.tracks.copy()
+    began = f"Begun {_utc(findings.began)} UTC. " if findings.began else ""
+    close_ups = [
+        _figure(
+            chart.draw(
+                chart.Sketch(findings, tracks, {}, fix.beacon, session.error_map(fix.beacon)),
+                400,
+                360,
+                close=True,
+            ),
+            f"Victim {fix.beacon}, with its 95 % ellipse. Darker purple fits the data better.",
+        )
+        for fix in findings.fixes
+        if fix.x is not None
+    ]
+    points = [
+        (p.name, f"{p.pose.x:g}, {p.pose.y:g}, {p.pose.z:g}", p.pulses, p.state.replace("_", " "), p.reason)
+        for p in findings.points
+    ]
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"{_tag('title', f'Search report: {name}')}<style>{_STYLE}</style><h1>Search report</h1>",
+        _tag("p", f"{name}. {began}Pulses: {findings.pulses}. Victims: {len(findings.fixes)}."),
+        *(_tag("p", f"Warning: {warning}") for warning in warnings),
+        _table(
+            "Victims",
+            (
+                "Victim",
+                "Status",
+                "x, y (m)",
+                "95 % radius",
+                "Depth",
+                "Latitude, longitude",
+                "Signal",
+                "Notes",
+            ),
+            [_victim(fix, beacons.get(fix.beacon)) for fix in findings.fixes],
+        ),
+        "<h2>Map</h2>",
+        _figure(chart.draw(chart.Sketch(findings, tracks), 900, 560), "The whole search, in metres."),
+        f'<div class="close">{"".join(close_ups)}</div>',
+        _table("Points", ("Point", "x, y, z (m)", "Pulses", "Verdict", "Reason"), points),
+        _table("Log", ("Time (UTC)", "Event"), [(_utc(at), text) for at, text in log]),
+        _tag("p", f"Made by avaloc {__version__}, which is uncertified research equipment."),
+        "</html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _victim(fix: Fix, beacon: Beacon | None) -> Sequence[str]:
+    return (
+        fix.beacon,
+        ("no position" if fix.status == "none" else fix.status) + ", marked" * fix.marked,
+        "" if fix.x is None else f"{fix.x:.2f}, {fix.y:.2f}",
+        wording.radius(fix),
+        "" if fix.x is None else wording.depth(fix),
+        "" if fix.lat is None else f"{fix.lat:.7f}, {fix.lon:.7f}",
+        f"{beacon.freq_hz:.0f} Hz, {beacon.duration * 1000:.0f} ms" if beacon else "",
+        "; ".join(filter(None, [fix.reason, *fix.warnings])),
+    )
+
+
+def _utc(unix: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime(unix))
+
+
+def _tag(name: str, text: object) -> str:
+    return f"<{name}>{html.escape(str(text))}</{name}>"
+
+
+def _figure(svg: str, caption: str) -> str:
+    return f"<figure>{svg}{_tag('figcaption', caption)}</figure>"
+
+
+def _table(title: str, columns: Iterable[str], rows: Sequence[Iterable[object]]) -> str:
+    if not rows:
+        return ""
+    cells = [
+        [_tag("th", column) for column in columns],
+        *([_tag("td", cell) for cell in row] for row in rows),
+    ]
+    lines = "\n".join(f"<tr>{''.join(row)}</tr>" for row in cells)
+    return f"{_tag('h2', title)}<table>{lines}</table>"

@@ -1,0 +1,287 @@
+"""The running localizer: takes messages and operators' actions, journals them and keeps the state."""
+
+import asyncio
+import contextlib
+import itertools
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from avaloc.errors import AvalocError, InputError
+from avaloc.localizer.service import wording
+from avaloc.localizer.service.contact import SILENCE_S, Contact
+from avaloc.localizer.service.engine import IDLE_S, Engine
+from avaloc.localizer.service.entries import (
+    MAX_POINT_PULSES,
+    Action,
+    Entry,
+    Mark,
+    Measure,
+    Move,
+    NewSearch,
+    Point,
+    Remove,
+)
+from avaloc.localizer.service.intake import Intake
+from avaloc.localizer.service.journal import Journal, Reader, header
+from avaloc.localizer.service.spool import Spool
+from avaloc.localizer.service.views import Findings, Headline, Measuring, ReceiverView, State
+from avaloc.records import Pulse
+from avaloc.settings import Settings
+
+MAX_BACKLOG = 100_000  # entries; beyond it, messages wait in ZeroMQ's queue
+MAX_POINTS = 200
+LATE_S = 3.0  # guidance that lags by more is withheld
+SYNC_S = 1.0  # a power cut loses at most this much of the journal
+ANSWER_S = 10.0  # an action is answered by now, even if the solver is still behind
+STRAGGLER_S = 1.0  # how long after "finished" a missing pulse may still come
+GIVE_UP_S = 20.0  # of silence, when waiting for a receiver to finish
+
+
+class Refused(InputError):
+    """An action that does not suit the present state."""
+
+
+@dataclass
+class _Measurement:
+    name: str
+    receiver: str
+    run: str
+    from_t: float  # signal time at the press of the button
+    began: float = field(default_factory=time.monotonic)
+    pulses: list[Pulse] = field(default_factory=list)
+
+    def offer(self, pulse: Pulse) -> None:
+        ours = pulse.receiver == self.receiver and pulse.t >= self.from_t
+        if ours and len(self.pulses) < MAX_POINT_PULSES:
+            self.pulses.append(replace(pulse, pose=None))
+
+
+class Station:
+    def __init__(
+        self, settings: Settings, on_findings: Callable[[Findings], None], spool: Spool | None = None
+    ) -> None:
+        self.settings = settings
+        self.intake = Intake(settings.serve.connect or [settings.receiver.address], spool)
+        self.engine = Engine(settings, on_findings)
+        self.journal = Journal(Path(settings.serve.journal)) if settings.serve.journal else None
+        self._points: set[str] = set()  # ahead of the engine's, which may lag
+        self._measurement: _Measurement | None = None
+
+    def open(self, *, fresh: bool = False, announce: bool = True) -> list[str]:
+        """Subscribe and take up the journal; returns notes for the operator.
+
+        `fresh` puts an existing journal aside. Without `announce` this start is only recovery from a crash.
+        """
+        self.intake.open()
+        notes = []
+        if self.journal:
+            self.journal.open()
+            if fresh:
+                notes.append(self._put_aside())
+            elif self.journal.used:
+                notes += self._recall(self.journal.path)
+        if announce or not self.engine.submitted:
+            self._record(header(self.settings))
+        return list(filter(None, notes))
+
+    def _recall(self, path: Path) -> list[str]:
+        idle_min = (time.time() - path.stat().st_mtime) / 60
+        reader, count = Reader(path), 0
+        for entry in reader:
+            count += 1
+            self._note(entry)
+            if isinstance(entry, Pulse):
+                self.intake.ledger.admit(entry)
+        self.engine.recall(itertools.islice(Reader(path), count), count)
+        return [f"resuming {path}: {count} entries, the last {idle_min:.0f} min ago", reader.warning]
+
+    def close(self) -> None:
+        self.intake.close()
+        if self.journal:
+            self.journal.file.close()
+
+    async def listen(self) -> None:
+        while True:
+            if self.engine.recalling or self.engine.backlog < MAX_BACKLOG:
+                for entry in self.intake.poll():
+                    self._record(entry)
+                    if self._measurement and isinstance(entry, Pulse):
+                        self._measurement.offer(entry)
+            self.engine.follow(
+                {
+                    name: (contact.status.pose if contact.status else None, contact.t)
+                    for name, contact in self.intake.contacts.items()
+                }
+            )
+            await asyncio.sleep(IDLE_S if self.intake.drained or self.engine.backlog >= MAX_BACKLOG else 0)
+
+    async def keep_journal(self) -> None:
+        while True:
+            await asyncio.sleep(SYNC_S)
+            await self._sync()
+
+    async def finished(self) -> None:
+        """Return once every receiver has finished and its last pulse is in the findings."""
+        while not self._ended():
+            await asyncio.sleep(IDLE_S)
+        await self.engine.settle()
+
+    def _ended(self) -> bool:
+        now, contacts = time.monotonic(), self.intake.contacts
+        if not self.intake.drained:
+            return False
+        for name, contact in contacts.items():
+            state, silence = contact.state(now), now - contact.heard
+            if state == "failed" and contact.status:
+                raise AvalocError(f"receiver {name} failed: {contact.status.message}")
+            if state == "silent" and contact.status and silence > GIVE_UP_S:
+                raise AvalocError(f"receiver {name} fell silent before it had finished")
+        return len(contacts) >= len(self.intake.addresses) and all(
+            contact.state(now) == "finished"
+            and (not self.intake.ledger.lost(name) or now - contact.heard > STRAGGLER_S)
+            for name, contact in contacts.items()
+        )
+
+    def _record(self, entry: Entry) -> None:
+        if self.journal:
+            self.journal.write(entry)
+        self._note(entry)
+        self.engine.submit(entry)
+
+    def _note(self, entry: Entry) -> None:
+        if isinstance(entry, Point):
+            self._points.add(entry.name)
+        elif isinstance(entry, Remove):
+            self._points.discard(entry.name)
+
+    async def _sync(self) -> None:
+        if self.journal:
+            self.journal.file.flush()
+            await asyncio.to_thread(self.journal.file.sync)
+
+    async def act(self, action: Action) -> None:
+        """Carry out an operator's action. When this returns it is on the disk. Raises Refused."""
+        match action:
+            case Measure():
+                self._record(await self._measure(action))
+            case NewSearch():
+                self._put_aside()
+                self.engine.submit(None)
+                self._points.clear()
+                self._record(header(self.settings))
+            case Mark() if all(fix.beacon != action.beacon for fix in self.engine.findings.fixes):
+                wait = ": the journal is still being read" if self.engine.recalling else ""
+                raise Refused(f"no victim '{action.beacon}'{wait}")
+            case Move() | Remove() if action.name not in self._points:
+                raise Refused(f"no point '{action.name}'")
+            case _:
+                self._record(replace(action, at=time.time()))
+        await self._sync()
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self.engine.settle(), ANSWER_S)
+
+    def _put_aside(self) -> str:
+        if self.intake.spool:
+            self.intake.spool.clear()  # first, or a crash now would carry old pulses into the new search
+        try:
+            aside = self.journal.put_aside() if self.journal else None
+        except OSError as error:
+            raise Refused(f"cannot put the journal aside: {error.strerror}") from None
+        return f"new search; the last one is kept as {aside}" if aside else ""
+
+    async def _measure(self, request: Measure) -> Point:
+        self._measurement = measurement = self._begin(request)
+        try:
+            while time.monotonic() - measurement.began < self.settings.serve.measure_s:
+                await asyncio.sleep(IDLE_S)
+                self._check_listening(measurement.receiver, measurement.run)
+        finally:
+            self._measurement = None
+        contact = self.intake.contacts[measurement.receiver]
+        if not measurement.pulses and (contact.status is None or time.monotonic() - contact.heard > 1):
+            raise Refused(f"not measured: nothing came from receiver {measurement.receiver}")
+        pose = replace(request.pose, quality="manual", origin=None)
+        return Point(at=time.time(), name=measurement.name, pose=pose, pulses=measurement.pulses)
+
+    def _begin(self, request: Measure) -> _Measurement:
+        contacts = self.intake.contacts
+        if self._measurement:
+            raise Refused(f"point {self._measurement.name} is being measured")
+        if len(self._points) >= MAX_POINTS and request.name not in self._points:
+            raise Refused(f"a search holds at most {MAX_POINTS} points")
+        if request.receiver is None and len(contacts) > 1:
+            raise Refused(f"say which receiver measures: {', '.join(contacts)}")
+        receiver = request.receiver or next(iter(contacts), None)
+        if receiver is None or receiver not in contacts:
+            raise Refused(f"not measured: no receiver{f' {receiver!r}' if receiver else ''} has been heard")
+        contact = contacts[receiver]
+        self._check_listening(receiver, contact.run)
+        numbered = (f"P{n}" for n in itertools.count(len(self._points) + 1))
+        name = request.name or next(name for name in numbered if name not in self._points)
+        # Pulses from before the press are still on their way, and the antenna was then being placed.
+        from_t = contact.t + min(time.monotonic() - contact.heard, SILENCE_S) if contact.status else -1e12
+        return _Measurement(name, receiver, contact.run, from_t)
+
+    def _check_listening(self, receiver: str, run: str) -> None:
+        """A point is withdrawn for silence only if the receiver was listening throughout."""
+        contact = self.intake.contacts[receiver]
+        if contact.status and (outage := wording.outage(contact, time.monotonic())):
+            raise Refused(f"not measured: {outage.title.lower()}")
+        if contact.run != run:
+            raise Refused("not measured: the receiver restarted")
+
+    def state(self) -> State:
+        findings, measurement = self.engine.findings, self._measurement
+        receivers = [self._receiver(*item, findings) for item in self.intake.contacts.items()]
+        alerts = [self.journal.warning if self.journal else "", findings.fault]
+        if 0 < (absent := len(self.intake.addresses) - len(receivers)) < len(self.intake.addresses):
+            alerts.append(f"{absent} of {len(self.intake.addresses)} receivers not heard yet.")
+        measuring = measurement and Measuring(
+            measurement.name,
+            min((time.monotonic() - measurement.began) / self.settings.serve.measure_s, 1.0),
+            len(measurement.pulses),
+        )
+        return State(
+            now=time.time(),
+            headline=receivers[0].headline if receivers else wording.no_receiver(self.intake.addresses),
+            receivers=receivers,
+            findings=findings,
+            measuring=measuring or None,
+            alerts=list(filter(None, alerts)),
+            malformed=self.intake.malformed,
+            last_malformed=self.intake.last_malformed,
+            backlog=self.engine.backlog,
+            journal=str(self.journal.path) if self.journal else None,
+        )
+
+    def _receiver(self, name: str, contact: Contact, findings: Findings) -> ReceiverView:
+        now, guidance = time.monotonic(), self.engine.guidance.get(name)
+        pulse_age = None if contact.pulsed is None else now - contact.pulsed
+        quiet = pulse_age is None or pulse_age > wording.QUIET_S
+        return ReceiverView(
+            name=name,
+            state=contact.state(now),
+            silent_s=now - contact.heard,
+            pulse_age_s=pulse_age,
+            lost=self.intake.ledger.lost(name),
+            status=contact.status,
+            guidance=guidance,
+            headline=wording.outage(contact, now)
+            or self._lag()
+            or wording.direction(guidance, findings, quiet),
+            alerts=wording.alerts(name, contact, findings, now, time.time()),
+        )
+
+    def _lag(self) -> Headline | None:
+        engine = self.engine
+        if engine.error:
+            return Headline(
+                kind="dead", title="Localizer fault", detail=f"{engine.error}. {wording.CARRY_ON}"
+            )
+        if engine.recalling or engine.delay_s > LATE_S:
+            return Headline(kind="wait", title="Catching up", detail=f"{engine.backlog} entries to go.")
+        return None

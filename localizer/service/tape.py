@@ -1,0 +1,82 @@
+"""The paper's workflow: a few points whose coordinates the operator measures with a tape."""
+
+from functools import cached_property
+
+from msgspec.structs import replace
+
+from avaloc.arrays import Floats
+from avaloc.localizer import survey
+from avaloc.localizer.service.entries import Move, Point, Remove
+from avaloc.localizer.service.views import PointView
+from avaloc.localizer.tracker import mismatch
+from avaloc.records import Beacon, Fix
+from avaloc.settings import Settings
+
+ErrorMap = tuple[Floats, Floats, Floats]  # x, y, and the rise in χ² at [y, x]
+
+
+class Tape:
+    """A set of points and their solution. Every change makes a new one, so nothing cached goes stale."""
+
+    def __init__(self, settings: Settings, points: tuple[Point, ...] = ()) -> None:
+        self._settings, self.points = settings, points
+        self._survey = [survey.SurveyPoint(point.name, point.pose, point.pulses) for point in points]
+        self._suggestions: dict[str | None, tuple[float, float, float]] = {}
+
+    def after(self, entry: Point | Move | Remove) -> "Tape":
+        if isinstance(entry, Move):
+            points = [replace(p, pose=entry.pose) if p.name == entry.name else p for p in self.points]
+        else:
+            points = [p for p in self.points if p.name != entry.name]
+            points += [entry] if isinstance(entry, Point) else []
+        return Tape(self._settings, tuple(points))
+
+    @cached_property
+    def _heard(self) -> list[survey.Heard]:
+        return survey.sort_out(self._survey) if self.points else []
+
+    @cached_property
+    def _fixes(self) -> dict[str, Fix]:
+        solver = self._settings.solver
+        return {
+            heard.beacon.beacon: survey.locate_heard(heard, self._survey, solver) for heard in self._heard
+        }
+
+    def matched(self, live: list[Beacon]) -> list[tuple[str, Beacon, Fix]]:
+        """Each beacon with its fix, and the name that it has among the `live` ones."""
+        beacons = [heard.beacon for heard in self._heard]
+        names: dict[str, str] = {}
+        pairs = [(mismatch(ours, other), ours.beacon, other.beacon) for ours in beacons for other in live]
+        for score, ours, theirs in sorted(pairs):
+            if score <= 1 and ours not in names and theirs not in names.values():
+                names[ours] = theirs
+        return [(names.get(b.beacon, f"T{b.beacon}"), b, self._fixes[b.beacon]) for b in beacons]
+
+    def views(self) -> list[PointView]:
+        return [self._view(point) for point in self._survey]
+
+    def _view(self, point: survey.SurveyPoint) -> PointView:
+        view = PointView(name=point.name, pose=point.pose, pulses=len(point.pulses), state="accepted")
+        refusals = [no for fix in self._fixes.values() for no in fix.rejected if no.point == point.name]
+        if not any(pulse.locatable for pulse in point.pulses):
+            refusal = survey.withdrawal(point, point.pulses)
+        elif refusals and len(refusals) == len(self._fixes):
+            refusal = refusals[0]
+        else:
+            return view
+        view.reason = refusal.reason.removeprefix("withdrawn: ")
+        view.state = "set_aside" if view.reason == refusal.reason else "withdrawn"
+        return view
+
+    def suggestion(self, wanted: list[str]) -> tuple[float, float, float] | None:
+        """Where to measure next for the first of the `wanted` beacons that is not located, if any."""
+        fixes = [self._fixes[name] for name in wanted if self._fixes[name].status != "located"]
+        if not self.points or (self._heard and not fixes):
+            return None
+        key = fixes[0].beacon if fixes else None
+        if key not in self._suggestions:
+            self._suggestions[key] = survey.suggest_point(self._survey, fixes[0] if fixes else None)
+        return self._suggestions[key]
+
+    def error_map(self, name: str) -> ErrorMap | None:
+        return survey.error_map(self._survey, self._fixes[name])

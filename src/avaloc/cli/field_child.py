@@ -1,0 +1,120 @@
+"""The two processes that `field` supervises: `python -m avaloc.cli.field_child serve|receive`."""
+
+import contextlib
+import ctypes
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+
+from avaloc.cli.field_supervisor import EXIT_STOPPED, Beat, Orders
+from avaloc.cli.output import note
+from avaloc.errors import AvalocError
+from avaloc.localizer.service import wording
+from avaloc.localizer.service.lines import Appender
+from avaloc.localizer.service.spool import Spool
+from avaloc.localizer.service.views import State
+from avaloc.records import Status
+from avaloc.settings import override
+
+PR_SET_PDEATHSIG = 1
+STARVED_S = 30.0  # without samples for this long, a driver may be stuck where only a restart reaches it
+
+Send = Callable[[Beat], None]
+
+
+def serve(orders: Orders, send: Send) -> int:
+    from avaloc.cli.serve_process import Localizer
+
+    def on_state(state: State, port: int | None) -> None:
+        gist = [receiver.headline.title for receiver in state.receivers]
+        gist += [f"{fix.beacon} {fix.status} {fix.marked}" for fix in state.findings.fixes]
+        send(Beat(line=wording.status_line(state), gist=" ".join(["up", *gist]), port=port))
+
+    settings = orders.settings
+    addresses = [_local(settings.receiver.address), *settings.serve.connect]
+    localizer = Localizer(
+        override(settings, {"serve.connect": addresses}),
+        as_json=orders.as_json,
+        until_finished=orders.until_finished,
+        spool=Spool(Path(settings.serve.journal)),
+        fresh=orders.fresh,
+        announce=orders.announce,
+        on_state=on_state,
+    )
+    code = localizer.run()
+    return code if localizer.finished else EXIT_STOPPED
+
+
+def _local(address: str) -> str:
+    """Where to reach a socket that is bound to `address` on this machine."""
+    return address.replace("//*:", "//127.0.0.1:").replace("//0.0.0.0:", "//127.0.0.1:")
+
+
+def receive(orders: Orders, send: Send) -> int:
+    from avaloc.blocks.receiver import Receiver
+
+    settings = orders.settings
+    if record := settings.record.path:  # a folder, since every start needs a recording of its own
+        settings = override(settings, {"record.path": os.path.join(record, "")})  # noqa: PTH118
+    spool = Appender(Spool(Path(settings.serve.journal)).path)
+    spool.open()
+    fed, finished = time.monotonic(), False
+
+    def on_status(status: Status) -> None:
+        nonlocal fed, finished
+        finished = status.state == "finished"
+        if status.state == "ok":
+            fed = time.monotonic()
+        if time.monotonic() - fed < STARVED_S:
+            send(Beat(working=status.state in ("ok", "finished")))
+
+    Receiver(
+        settings,
+        publish=True,
+        on_pulse=lambda pulse: spool.append(msgspec.json.encode(pulse)),
+        on_status=on_status,
+    ).run()
+    return 0 if finished else EXIT_STOPPED
+
+
+def _die_with_supervisor(line: socket.socket) -> None:
+    """Linux kills even a stopped or deadlocked child; elsewhere a thread sees the line close."""
+
+    def watch() -> None:
+        with contextlib.suppress(OSError):
+            line.recv(1)
+        os._exit(EXIT_STOPPED)
+
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def main() -> int:
+    line = socket.socket(fileno=os.dup(0))
+    with line.makefile("rb") as file:
+        text = file.readline()
+    _die_with_supervisor(line)
+    if not text:
+        return EXIT_STOPPED
+
+    def send(beat: Beat) -> None:
+        with contextlib.suppress(OSError):  # a supervisor that is not reading must not hold up the search
+            line.send(msgspec.json.encode(beat) + b"\n", socket.MSG_DONTWAIT)
+
+    try:
+        return {"serve": serve, "receive": receive}[sys.argv[1]](msgspec.json.decode(text, type=Orders), send)
+    except AvalocError as error:
+        note(f"avaloc: {error}")
+        return error.exit_code
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,175 @@
+"""`avaloc operate`: what the page does, from a terminal."""
+
+import http.client
+import math
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import parse_qs, urlsplit
+
+import click
+import msgspec
+
+from avaloc.cli.options import json_option, stacked, with_settings
+from avaloc.cli.output import note, say, say_json
+from avaloc.errors import AvalocError, InputError
+from avaloc.localizer.service import access, entries, wording
+from avaloc.localizer.service.views import PointView, State
+from avaloc.records import Pose
+from avaloc.settings import Settings
+
+STATUS_TIMEOUT_S = 5
+ACTION_TIMEOUT_S = 60  # the longest measurement, and the fit after it
+
+
+@dataclass
+class _Remote:
+    url: str
+    as_json: bool
+
+    def request(self, action: entries.Action | None = None) -> State:
+        try:
+            parts = urlsplit(self.url if "//" in self.url else f"//{self.url}")
+            timeout = ACTION_TIMEOUT_S if action else STATUS_TIMEOUT_S
+            connection = http.client.HTTPConnection(parts.hostname or "", parts.port, timeout=timeout)
+            token = parse_qs(parts.query).get("token", [""])[0]
+            headers = {"Content-Type": "application/json", "Authorization": f"Bearer {token}"}
+            if action:
+                connection.request("POST", "/api/action", msgspec.json.encode(action), headers)
+            else:
+                connection.request("GET", "/api/state", headers=headers)
+            with connection.getresponse() as response:
+                body = response.read()
+        except (ValueError, http.client.InvalidURL):
+            raise InputError("--url: expected the link that 'avaloc serve' printed") from None
+        except (OSError, http.client.HTTPException) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise AvalocError(f"no localizer answers at {parts.netloc} ({cause})") from None
+        if response.status == 401:
+            raise InputError("the localizer wants its token: give --url the whole link that it printed")
+        if response.status in (400, 403, 409):
+            raise InputError(body.decode(errors="replace")[:500])
+        try:
+            return msgspec.json.decode(body, type=State)
+        except msgspec.DecodeError:
+            raise AvalocError(f"{parts.netloc} does not answer as a localizer does") from None
+
+    def show(self, action: entries.Action | None = None) -> None:
+        state = self.request(action)
+        if self.as_json:
+            say_json(state)
+            return
+        findings = state.findings
+        say(wording.status_line(state))
+        for point in findings.points:
+            say(_point_line(point))
+        for fix in findings.fixes:
+            say(wording.summary(fix))
+        if findings.points and findings.suggestion:
+            say("measure next at x {:.1f} y {:.1f} z {:.1f} m".format(*findings.suggestion))
+        for text in wording.all_alerts(state):
+            note(f"warning: {text}")
+
+
+def _point_line(point: PointView) -> str:
+    pose, verdict = point.pose, point.state.replace("_", " ")
+    detail = point.reason or f"{point.pulses} pulses"
+    return f"point {point.name}: {verdict}, x {pose.x:g} y {pose.y:g} z {pose.z:g} m, {detail}"
+
+
+def _number(text: str) -> float:
+    value = float(text.replace(",", ".").replace("−", "-"))
+    if not math.isfinite(value):
+        raise ValueError(f"{text} is not a finite number")
+    return value
+
+
+_place = stacked(
+    *(click.argument(axis, type=_number) for axis in "xyz"),
+    click.option(
+        "--heading", type=_number, metavar="DEG", help="Of the antenna, clockwise from the y axis [0]."
+    ),
+    click.option("--pitch", type=_number, metavar="DEG", help="Nose up [0]."),
+    click.option("--roll", type=_number, metavar="DEG", help="Right side down [0]."),
+)
+_NEGATIVE_NUMBERS = {"ignore_unknown_options": True}  # or -1.5 would be taken for an option
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+@click.group(invoke_without_command=True)
+@click.option("--url", envvar="AVALOC_URL", metavar="LINK",
+              help="The link that the localizer printed, or $AVALOC_URL [from the settings].")  # fmt: skip
+@json_option
+@with_settings
+def command(settings: Settings, url: str | None, as_json: bool) -> None:
+    """Measure points and mark victims in a running localizer. With no command, show its state."""
+    from avaloc.cli.field import with_default_journal
+
+    serve = with_default_journal(settings).serve
+    host = "localhost" if access.is_wildcard(serve.host) else serve.host
+    ctx = click.get_current_context()
+    ctx.obj = _Remote(url or access.link(host, serve.port, access.known_token(serve)), as_json)
+    if ctx.invoked_subcommand is None:
+        ctx.obj.show()
+
+
+@command.command(context_settings=_NEGATIVE_NUMBERS)
+@_place
+@click.option("--name", help="Of the point [P1, P2, ...]. A name in use is measured again.")
+@click.option("--receiver", help="Which one measures, among several.")
+@click.pass_obj
+def measure(remote: _Remote, name: str | None, receiver: str | None, **place: Any) -> None:
+    """Listen at a point, X Y Z in metres. Hold the antenna still."""
+    remote.show(entries.Measure(pose=Pose(**_given(place)), name=name, receiver=receiver))
+
+
+@command.command(context_settings=_NEGATIVE_NUMBERS)
+@click.argument("name")
+@_place
+@click.pass_obj
+def move(remote: _Remote, name: str, **place: Any) -> None:
+    """Correct a point's coordinates, keeping what was heard there."""
+    poses = {point.name: point.pose for point in remote.request().findings.points}
+    pose = msgspec.structs.replace(poses.get(name, Pose(x=0, y=0, z=0)), **_given(place))
+    remote.show(entries.Move(name=name, pose=pose))
+
+
+@command.command()
+@click.argument("name")
+@click.pass_obj
+def remove(remote: _Remote, name: str) -> None:
+    """Remove a point."""
+    remote.show(entries.Remove(name=name))
+
+
+@command.command()
+@click.argument("victim")
+@click.pass_obj
+def mark(remote: _Remote, victim: str) -> None:
+    """Mark a victim as found, so that guidance goes to the next."""
+    remote.show(entries.Mark(beacon=victim))
+
+
+@command.command()
+@click.argument("victim")
+@click.pass_obj
+def unmark(remote: _Remote, victim: str) -> None:
+    """Take a mark back."""
+    remote.show(entries.Mark(beacon=victim, marked=False))
+
+
+@command.command()
+@click.pass_obj
+def keep(remote: _Remote) -> None:
+    """Confirm that a resumed search is still the current one."""
+    remote.show(entries.Keep())
+
+
+@command.command()
+@click.confirmation_option(prompt="Forget every victim and point, and put the journal aside?")
+@click.pass_obj
+def new_search(remote: _Remote) -> None:
+    """Begin a new search."""
+    remote.show(entries.NewSearch())

@@ -1,0 +1,118 @@
+"""The localizer as a program: its tasks, signals and terminal output. `serve` and `field` both run it."""
+
+import asyncio
+import contextlib
+import io
+import signal
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import segno
+
+from avaloc.cli.fix_printer import FixPrinter
+from avaloc.cli.output import note
+from avaloc.localizer.service.spool import Spool
+from avaloc.localizer.service.station import Station
+from avaloc.localizer.service.views import State
+from avaloc.localizer.service.web import Page
+from avaloc.settings import Settings
+
+WATCH_S = 0.25
+
+
+@dataclass
+class Localizer:
+    settings: Settings
+    as_json: bool = False
+    until_finished: bool = False
+    spool: Spool | None = None
+    fresh: bool = False  # put an existing journal aside
+    announce: bool = True  # False when only recovering from a crash
+    on_state: Callable[[State, int | None], None] = lambda state, port: None
+    finished: bool = field(default=False, init=False)  # the receivers did, as opposed to a signal
+
+    def run(self) -> int:
+        printer = FixPrinter(self.as_json)
+        station = Station(self.settings, printer.update, self.spool)
+        page = Page(station) if self.settings.serve.page else None
+        if page:
+            page.bind()
+        notes = station.open(fresh=self.fresh, announce=self.announce)
+        try:
+            self.finished = asyncio.run(self._serve(station, page, notes))
+        finally:
+            station.close()
+        _tally(station)
+        return printer.finish(station.engine.findings.fixes) if self.finished else 0
+
+    async def _serve(self, station: Station, page: Page | None, notes: list[str]) -> bool:
+        """True if the receivers finished, False on a signal."""
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        async with contextlib.AsyncExitStack() as stack:
+            if page:
+                await page.start()
+                stack.push_async_callback(page.stop)
+            self._greet(station, page, notes)
+            jobs = [
+                station.listen(),
+                station.keep_journal(),
+                station.engine.run(),
+                self._watch(station, page),
+            ]
+            jobs += [station.finished()] if self.until_finished else []
+            tasks = [asyncio.create_task(job) for job in [stop.wait(), *jobs]]
+            done, running = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in running:
+                task.cancel()
+            for task in done:
+                task.result()
+        return not stop.is_set()
+
+    def _greet(self, station: Station, page: Page | None, notes: list[str]) -> None:
+        for text in notes:
+            note(text)
+        if page and page.token and self.announce:
+            _show_qr(page.links[0])
+            for link in page.links[1:]:
+                note(f"also at {link}")
+        where = f"; page at {page.links[0]}" if page else ""
+        note(f"ready: subscribed to {', '.join(station.intake.addresses)}{where}")
+
+    async def _watch(self, station: Station, page: Page | None) -> None:
+        """Say on stderr when a receiver's state changes, and what the page shows as an alert."""
+        told: dict[str, str] = {}
+        while True:
+            state = station.state()
+            self.on_state(state, page.port if page else None)
+            news = {text: f"warning: {text}" for text in state.alerts}
+            if state.malformed:
+                news["malformed"] = (
+                    told.get("malformed") or f"skipping malformed messages: {state.last_malformed}"
+                )
+            for receiver in state.receivers:
+                dead = receiver.headline.kind == "dead"
+                how = f"{receiver.headline.title}. {receiver.headline.detail}" if dead else receiver.state
+                news[f"receiver {receiver.name}"] = f"receiver {receiver.name}: {how}"
+            for key, text in news.items():
+                if told.get(key) != text:
+                    note(text)
+            told = news
+            await asyncio.sleep(WATCH_S)
+
+
+def _tally(station: Station) -> None:
+    state = station.state()
+    lost = sum(receiver.lost for receiver in state.receivers)
+    note(f"{state.findings.pulses} pulses, {lost} lost, {state.malformed} malformed messages")
+
+
+def _show_qr(link: str) -> None:
+    picture = io.StringIO()
+    segno.make(link, error="l").terminal(picture, compact=True, border=2)
+    lines = picture.getvalue().splitlines()
+    if sys.stderr.isatty():  # the blocks are the light modules, whatever the terminal's theme
+        lines = [f"\x1b[97;40m{line}\x1b[0m" for line in lines]
+    print(*lines, sep="\n", file=sys.stderr, flush=True)

@@ -1,0 +1,56 @@
+"""A line of status at the foot of a terminal. In a log it appears when its gist changes."""
+
+import math
+import shutil
+import sys
+import time
+from typing import Self
+
+from avaloc.cli.output import note, printable, say
+
+REPEAT_S = 60.0
+_ERASE = "\r\x1b[K"
+
+
+class StatusLine:
+    def __init__(self) -> None:
+        self._live = sys.stderr.isatty()
+        self._line = self._gist = ""
+        self._logged = -math.inf
+        self._noted: dict[str, float] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._draw("")
+
+    def show(self, line: str, gist: str) -> None:
+        self._line = line
+        self._draw(line)
+        if not self._live and (gist != self._gist or time.monotonic() - self._logged > REPEAT_S):
+            self._gist, self._logged = gist, time.monotonic()
+            note(line)
+
+    def say(self, text: str) -> None:
+        """A result, on stdout."""
+        self._draw("")
+        say(text)
+        self._draw(self._line)
+
+    def note(self, text: str, once: bool = False) -> None:
+        """A note, on stderr. With `once`, a fault that keeps recurring is told only now and then."""
+        now = time.monotonic()
+        self._noted = {told: at for told, at in self._noted.items() if now - at < REPEAT_S}
+        if text in self._noted:
+            return
+        if once:
+            self._noted[text] = now
+        self._draw("")
+        note(text)
+        self._draw(self._line)
+
+    def _draw(self, line: str) -> None:
+        if self._live:
+            fitted = " ".join(printable(line).split())[: shutil.get_terminal_size().columns - 1]
+            print(_ERASE + fitted, end="", file=sys.stderr, flush=True)
