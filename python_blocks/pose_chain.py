@@ -2,9 +2,18 @@
 
 from gnuradio import gr
 
+from avaloc.blocks.messages import HEALTH, POSE
+from avaloc.blocks.pose_source import UNTIL, PoseSource
 from avaloc.blocks.pose_stamp import PoseStamp
 from avaloc.settings.pose import PoseSettings
 
 
 def attach(top_block: gr.top_block, settings: PoseSettings) -> PoseStamp:
-    return PoseStamp()
+    """The caller wires the stamp's `pulses` and `health`."""
+    stamp = PoseStamp(settings)
+    if settings.track or settings.nmea:
+        source = top_block.pose_source = PoseSource(config=settings)  # an unreferenced block crashes
+        source.on_failure = stamp.fail
+        top_block.msg_connect(source, POSE, stamp, POSE)
+        top_block.msg_connect(stamp, HEALTH, source, UNTIL)
+    return stamp

@@ -1,6 +1,7 @@
 """Writing SigMF so that the files on disk are a valid recording at every instant."""
 
 import contextlib
+import errno
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -81,6 +82,8 @@ class SigmfWriter:
                 f"{error.filename}: exists already, and a recording is never overwritten"
             ) from None
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
             raise InputError(f"{self.data_path}: cannot be created: {error.strerror}") from None
 
     def begin(self, info: StreamInfo, datatype: str | None = None, full_scale: float = 1.0) -> None:

@@ -1,0 +1,8 @@
+"""Where the antenna was and how it was turned, from NMEA sensors, logs and track files.
+
+links → nmea → timing → history → stamper, or for files: track → history → stamper.
+"""
+
+from avaloc.hardware.pose.stamper import Stamper, stamp_pulses
+
+__all__ = ["Stamper", "stamp_pulses"]

@@ -1,0 +1,153 @@
+"""NMEA 0183 sentences, picked out of a byte stream that may hold anything else too."""
+
+import datetime
+import math
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import pynmeagps
+
+from avaloc.hardware.pose.readings import QUALITIES, Kind, Values
+
+_MAX_BYTES = 300  # the standard's 82 is widely exceeded
+_SENTENCE = re.compile(rb"\$([A-OQ-Z][A-Z0-9]([A-Z]{3}),[ -#%-)+-~]{0,280})\*([0-9A-Fa-f]{2})")
+_ERRORS = (
+    pynmeagps.NMEAParseError,
+    pynmeagps.NMEATypeError,
+    pynmeagps.NMEAMessageError,
+    ValueError,
+    OverflowError,
+)
+
+# Dead reckoning, typed-in and simulated positions are no measurement.
+_GGA_QUALITY = {1: "gnss", 2: "dgps", 3: "gnss", 4: "rtk_fixed", 5: "rtk_float", 9: "dgps"}
+_RMC_QUALITY = {"": "gnss", "A": "gnss", "P": "gnss", "D": "dgps", "R": "rtk_fixed", "F": "rtk_float"}
+_TILTS = {"PTCH": Kind.PITCH, "PITCH": Kind.PITCH, "ROLL": Kind.ROLL, "HEEL": Kind.ROLL}
+_SEA_LEVEL_PA, _AIR_PA = 101_325.0, (25e3, 115e3)
+
+_Facts = Iterator[tuple[Kind, Values]]
+
+
+class Sentence(NamedTuple):
+    name: str  # without the talker
+    facts: list[tuple[Kind, Values]]
+    time_of_day: float | None  # UTC, in seconds
+    midnight: float | None  # Unix time at which that day began
+
+
+class Parser:
+    """Feed it bytes cut anywhere. A sentence needs a right checksum."""
+
+    def __init__(self) -> None:
+        self.damaged = 0
+        self._tail = b""
+        self._sends_gga = False
+
+    def feed(self, data: bytes) -> list[Sentence]:
+        data, end, sentences = self._tail + data, 0, []
+        for match in _SENTENCE.finditer(data):
+            end, name = match.end(), match[2].decode()
+            if name in _DECODERS:
+                try:
+                    sentences.append(_sentence(name, pynmeagps.NMEAReader.parse(match[0] + b"\r\n")))
+                except _ERRORS:
+                    self.damaged += 1
+        self._tail = data[max(end, len(data) - _MAX_BYTES) :]
+        self._sends_gga = self._sends_gga or any(sentence.name == "GGA" for sentence in sentences)
+        for sentence in sentences if self._sends_gga else ():  # RMC's position only stands in for GGA's
+            sentence.facts[:] = [fact for fact in sentence.facts if fact[0] != Kind.FLAT_POSITION]
+        return sentences
+
+
+def _sentence(name: str, message: Any) -> Sentence:
+    time, date = getattr(message, "time", None), getattr(message, "date", None)
+    seconds = midnight = None
+    if isinstance(time, datetime.time):
+        seconds = time.hour * 3600 + time.minute * 60 + time.second + time.microsecond / 1e6
+    if isinstance(date, datetime.date) and message.status == "A":  # before a fix the date is a guess
+        midnight = datetime.datetime.combine(date, datetime.time(), datetime.UTC).timestamp()
+    untimed = seconds is None and name in ("GGA", "RMC", "GST")
+    return Sentence(name, [] if untimed else list(_DECODERS[name](message)), seconds, midnight)
+
+
+def _number(message: Any, field: str, limit: float) -> float | None:
+    """None for a field that is empty, absent or beyond ±`limit`."""
+    value = getattr(message, field, None)
+    return float(value) if isinstance(value, int | float) and abs(value) <= limit else None
+
+
+def _text(message: Any, field: str) -> str:
+    return str(getattr(message, field, "")).strip().upper()
+
+
+def _east(message: Any, field: str) -> float | None:
+    angle, side = _number(message, field, 180), _text(message, f"{field}EW")
+    return None if angle is None or side not in ("E", "W") else angle * (1 if side == "E" else -1)
+
+
+def _place(message: Any) -> Values:
+    lat, lon = _number(message, "lat", 90), _number(message, "lon", 180)
+    sided = _text(message, "NS") in ("N", "S") and _text(message, "EW") in ("E", "W")
+    return (lat, lon) if sided and lat is not None and lon is not None else ()
+
+
+def _gga(message: Any) -> _Facts:
+    quality, altitude = _GGA_QUALITY.get(getattr(message, "quality", 0)), _number(message, "alt", 1e5)
+    if quality and altitude is not None and (place := _place(message)):
+        yield (
+            Kind.POSITION,
+            (*place, altitude + (_number(message, "sep", 200) or 0), QUALITIES.index(quality)),
+        )
+
+
+def _rmc(message: Any) -> _Facts:
+    quality = _RMC_QUALITY.get(_text(message, "posMode"))
+    if quality and _text(message, "status") == "A" and (place := _place(message)):
+        yield Kind.FLAT_POSITION, (*place, 0.0, QUALITIES.index(quality))
+        if variation := _east(message, "mv"):  # receivers without a magnetic model send 0
+            yield Kind.VARIATION, (variation,)
+
+
+def _gst(message: Any) -> _Facts:
+    north, east, up = (_number(message, field, 1e5) or 0 for field in ("stdLat", "stdLong", "stdAlt"))
+    if min(north, east, up) > 0:
+        yield Kind.ERROR, (math.hypot(north, east) / math.sqrt(2), up)
+
+
+def _hdt(message: Any) -> _Facts:
+    if (heading := _number(message, "headingT", 360)) is not None:
+        yield Kind.HEADING, (heading,)
+
+
+def _ths(message: Any) -> _Facts:
+    if (heading := _number(message, "headt", 360)) is not None and _text(message, "mi") != "V":
+        yield Kind.HEADING, (heading,)
+
+
+def _hdg(message: Any) -> _Facts:
+    if (heading := _number(message, "headingM", 360)) is not None:
+        yield Kind.MAGNETIC, (heading + (_east(message, "deviation") or 0),)
+        if (variation := _east(message, "variation")) is not None:
+            yield Kind.VARIATION, (variation,)
+
+
+def _xdr(message: Any) -> _Facts:
+    for number in range(1, len(message.payload) // 4 + 1):
+        kind, unit, name = (
+            _text(message, f"{field}_{number:02}") for field in ("tdrtype", "dataunit", "tdrid")
+        )
+        if (value := _number(message, f"data_{number:02}", 1e6)) is None:
+            continue
+        if kind == "A" and unit in ("D", "") and name in _TILTS and abs(value) <= 360:
+            yield _TILTS[name], (math.remainder(value, 360),)
+        elif kind == "P":
+            # Bar, hectopascal or pascal: vendors mislabel them, but only one reading is that of air.
+            for pascal in (value * 1e5, value * 100, value):
+                if _AIR_PA[0] < pascal < _AIR_PA[1]:
+                    yield Kind.PRESSURE, (44_330.8 * (1 - (pascal / _SEA_LEVEL_PA) ** 0.190263),)
+
+
+_DECODERS: dict[str, Callable[[Any], _Facts]] = {
+    "GGA": _gga, "RMC": _rmc, "GST": _gst, "HDT": _hdt, "THS": _ths, "HDG": _hdg, "HDM": _hdg, "XDR": _xdr,
+}  # fmt: skip

@@ -1,0 +1,151 @@
+"""Gives pulses their pose, holding each until the sensors have reported beyond its middle."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from avaloc.errors import InputError
+from avaloc.hardware.pose.history import History, PoseUnknown
+from avaloc.hardware.pose.readings import TIMED_BY_GNSS, Reading
+from avaloc.hardware.pose.track import Track
+from avaloc.records import Flag, Pose, Pulse
+from avaloc.settings.pose import PoseSettings
+
+_MEMORY_S = 120.0  # of live readings: how far the signal processing may lag
+_TRANSIT_S = 0.25  # from a sentence's arrival to the stamp
+
+
+def stamp_pulses(
+    pulses: Iterable[Pulse], settings: PoseSettings, warn: Callable[[str], None] | None = None
+) -> list[Pulse]:
+    """The pulses of one capture, each with its pose from `settings.track` or a flag. Raises InputError.
+
+    The track is read first, so a lazy `pulses` is not detected in vain.
+    """
+    stamper = Stamper(settings)
+    stamper.follow(settings.track)
+    stamped = [out for pulse in pulses for out in stamper.add_pulse(pulse)]
+    missing = sum(pulse.pose is None for pulse in stamped)
+    if missing == len(stamped) > 0:
+        raise InputError(stamper.coverage(stamped[0].epoch, "gives no pose for any pulse"))
+    if warn:
+        for warning in stamper.warnings(stamped[0].epoch if stamped else 0.0):
+            warn(warning)
+        if missing:
+            warn(stamper.coverage(stamped[0].epoch, f"gives no pose for {missing} of {len(stamped)} pulses"))
+    return stamped
+
+
+class Stamper:
+    """Passes pulses through until it is given a track to `follow` or live sensors to `hear`."""
+
+    def __init__(self, settings: PoseSettings, clock: Callable[[], float] = time.time) -> None:
+        self._settings, self._clock = settings, clock
+        self._history = History(settings)
+        self._track: Track | None = None
+        self._problems: dict[str, str] = {}  # of each live sensor
+        self._held: deque[Pulse] = deque()
+        attitude_s = (
+            settings.latency_s if settings.attitude_latency_s is None else settings.attitude_latency_s
+        )
+        self._latency_s = {True: settings.latency_s, False: attitude_s}  # by whether GNSS timed it
+        # After its last reading, the time by which a sensor's next must be here to be of use.
+        self._patience_s = settings.max_gap_s + max(self._latency_s.values()) + _TRANSIT_S
+
+    @property
+    def active(self) -> bool:
+        return bool(self._track or self._problems)
+
+    def follow(self, path: str | Path) -> None:
+        if self.active:
+            raise InputError(f"{path}: a track must be the only source of poses")
+        self._track = Track(path, self._settings)
+        self._history = self._track.history
+
+    def hear(self, sensor: str, readings: Iterable[Reading], problem: str = "") -> list[Pulse]:
+        """Take readings timed by their arrival. Returns the pulses that need wait no longer."""
+        if self._track:
+            raise InputError(f"{self._track.path}: a track must be the only source of poses")
+        self._problems[sensor] = problem
+        self._history.add(
+            r._replace(time=r.time - self._latency_s[r.kind in TIMED_BY_GNSS]) for r in readings
+        )
+        self._history.forget(self._clock() - _MEMORY_S)
+        return self.release()
+
+    def add_pulse(self, pulse: Pulse) -> list[Pulse]:
+        self._held.append(pulse)
+        return self.release()
+
+    def release(self, everything: bool = False) -> list[Pulse]:
+        """Pulses leave in the order in which they came."""
+        released = []
+        while self._held and (everything or not self._must_wait(self._held[0])):
+            released.append(self._stamp(self._held.popleft()))
+        return released
+
+    def state(self, t: float, epoch: float | None) -> tuple[str, Pose | None, str]:
+        """A Status's pose_state and pose at the signal time `t`, and why there is no pose."""
+        if self._track:
+            moment = self._track.start(epoch) + t
+        else:  # the last moment that every working sensor has reported on
+            now = self._clock()
+            moment = min(
+                (last for last in self._history.last_times() if 0 <= now - last <= self._patience_s),
+                default=now,
+            )
+        try:
+            pose = self._history.pose_at(moment)
+        except PoseUnknown as unknown:
+            cause = (
+                self.coverage(epoch, f"has no pose here ({unknown})") if self._track else f"pose: {unknown}"
+            )
+            return "stale" if unknown.flag == Flag.STALE_POSE else "missing", None, cause
+        return pose.quality, pose, ""
+
+    def warnings(self, epoch: float | None) -> list[str]:
+        warnings = [f"{sensor}: {problem}" for sensor, problem in self._problems.items() if problem]
+        if self._history.lacks_declination:
+            warnings.append("headings are magnetic and no declination is known; give --declination")
+        if self._track:
+            warnings += self._track.warnings
+            if self._track.guesses_start(epoch):
+                warnings.append(
+                    f"{self._track.path}: the capture states no time, so it is taken to begin with this log; "
+                    "if it does not, give --track-start"
+                )
+        elif epoch is None:
+            warnings.append("live poses cannot be tied to a recorded signal; give its walk with --track")
+        return warnings
+
+    def coverage(self, epoch: float | None, complaint: str) -> str:
+        assert self._track
+        first, last = self._track.span(epoch)
+        return (
+            f"{self._track.path}: {complaint}; it runs from {first:.1f} to {last:.1f} s of the capture's time "
+            "(--track-start shifts it), and pose.max_gap_s limits its gaps"
+        )
+
+    def _must_wait(self, pulse: Pulse) -> bool:
+        """Whether a reading that could still be interpolated with may be on its way."""
+        if self._track or pulse.epoch is None:
+            return False
+        middle, now = pulse.epoch + pulse.middle, self._clock()
+        return any(
+            0 < middle - last <= self._settings.max_gap_s and 0 <= now - last <= self._patience_s
+            for last in self._history.last_times()
+        )
+
+    def _stamp(self, pulse: Pulse) -> Pulse:
+        if not self.active:
+            return pulse
+        start = self._track.start(pulse.epoch) if self._track else pulse.epoch
+        try:
+            if start is None:
+                raise PoseUnknown("clock", stale=False)
+            return replace(pulse, pose=self._history.pose_at(start + pulse.middle))
+        except PoseUnknown as unknown:
+            return replace(pulse, pose=None, flags=[*pulse.flags, unknown.flag.value])
