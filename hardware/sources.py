@@ -5,7 +5,8 @@ from avaloc.hardware.stream import Source
 from avaloc.settings import Settings
 
 
-def make_source(settings: Settings) -> Source:
+def make_source(settings: Settings, duration_s: float | None = None, locating: bool = False) -> Source:
+    """With `locating`, a device that cannot give three coherent channels is refused."""
     match settings.receiver.source:
         case "simulator":
             from avaloc.hardware.simulation import simulator_from_settings
@@ -20,8 +21,14 @@ def make_source(settings: Settings) -> Source:
         case "picoscope":
             from avaloc.hardware.picoscope import PicoScope
 
-            return PicoScope(settings.picoscope)
+            return PicoScope(settings.picoscope, duration_s=duration_s, locating=locating)
         case "soapy":
             from avaloc.hardware.soapy import SoapyRadio
 
-            return SoapyRadio(settings.soapy)
+            return SoapyRadio(settings.soapy, duration_s=duration_s, locating=locating)
+
+
+def playback_speed(settings: Settings) -> float:
+    """Times real time; 0 for as fast as the samples come."""
+    speeds = {"simulator": settings.simulator.speed, "capture": settings.capture.speed}
+    return speeds.get(settings.receiver.source, 0.0)

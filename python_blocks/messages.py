@@ -9,6 +9,8 @@ import msgspec
 import numpy as np
 import pmt
 
+from avaloc.hardware.stream import StreamInfo
+
 # Ports. A health message holds some of the keys of a Status; the heartbeat block merges them.
 PULSES = pmt.intern("pulses")
 HEALTH = pmt.intern("health")
@@ -30,3 +32,14 @@ def to_pdu(value: Any) -> Any:
 
 def pdu_json(pdu: Any) -> bytes:
     return bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
+
+
+def stream_info(tag_value: Any) -> StreamInfo:
+    return msgspec.json.decode(pdu_json(tag_value), type=StreamInfo)
+
+
+def item_type(name: str) -> type[np.float32] | type[np.complex64]:
+    """The sample type of a port, from GRC's name for it."""
+    if name not in ("complex", "float"):
+        raise ValueError(f"expected 'complex' or 'float', got {name!r}")
+    return np.complex64 if name == "complex" else np.float32

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from avaloc.arrays import Complexes, Floats
-from avaloc.dipole import full_field
+from avaloc.dipole import full_field, major_axis
 from avaloc.frames import antenna_to_world
 from avaloc.hardware.simulation.scene import Scene, Spikes, Transmitter
+from avaloc.records import Record
 from avaloc.standard import CARRIER_HZ
 
 _MOTION_STEP_S = 0.005
@@ -16,6 +17,16 @@ _CLOSEST_M = 1e-3
 
 # A carrier's frequency, the samples that it touches, and its (3, n) or (3, 1) complex envelope there.
 Carrier = tuple[float, slice, Complexes]
+
+
+class TruePulse(Record, kw_only=True, tag="truth"):
+    """What a perfect receiver would report."""
+
+    beacon: int  # from 0, in the scene's order
+    t: float
+    duration: float
+    freq_hz: float
+    b: list[float]
 
 
 class World:
@@ -36,6 +47,22 @@ class World:
         offset[np.linalg.norm(offset, axis=-1) < _CLOSEST_M] = _CLOSEST_M
         turn = antenna_to_world(pose[..., 3], pose[..., 4], pose[..., 5])
         return np.einsum("...ji,...j->...i", turn, full_field(offset, beacon.moment))
+
+    def truth(self, duration_s: float) -> list[TruePulse]:
+        """The pulses that lie wholly within the first `duration_s`, in order."""
+        pulses = [
+            TruePulse(
+                beacon=index,
+                t=start,
+                duration=beacon.width_s,
+                freq_hz=CARRIER_HZ + beacon.offset_hz + beacon.drift_hz_s * (start + beacon.width_s / 2),
+                b=major_axis(self.field(beacon, start + beacon.width_s / 2)).tolist(),
+            )
+            for index, beacon in enumerate(self.scene.beacon)
+            for start in beacon.starts(0, duration_s - beacon.width_s).tolist()
+            if start >= 0
+        ]
+        return sorted(pulses, key=lambda pulse: pulse.t)
 
     def carriers(self, t: Floats, step: float) -> Iterator[Carrier]:
         """Everything but noise at the times `t`, which are `step` apart."""

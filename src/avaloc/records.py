@@ -35,11 +35,14 @@ class Flag(enum.StrEnum):
     BLANKED = "blanked"  # a spike was cut out of it; `b` is good
     INCOHERENT = "incoherent"  # the channels share no clock, so the signs of `b` mean nothing
     ELLIPTICAL = "elliptical"  # the channels differ in phase: the antenna needs calibrating
+    DEAD_CHANNEL = "dead_channel"  # a channel carries not even noise, so its part of `b` is unknown
     NO_POSE = "no_pose"  # a pose source is set but gave none for this pulse
     STALE_POSE = "stale_pose"  # the nearest pose was too old to use
 
 
-UNTRUSTED_FIELD = frozenset({Flag.CLIPPED, Flag.CUT_OFF, Flag.UNRESOLVED, Flag.INCOHERENT})
+UNTRUSTED_FIELD = frozenset(
+    {Flag.CLIPPED, Flag.CUT_OFF, Flag.UNRESOLVED, Flag.INCOHERENT, Flag.ELLIPTICAL, Flag.DEAD_CHANNEL}
+)
 
 
 class Origin(Struct, frozen=True):
@@ -85,6 +88,7 @@ class Pulse(Record, kw_only=True, tag="pulse"):
     flags: Names = field(default_factory=list)
     unit: Name = "T"  # "T" when calibrated, otherwise the capture's own: "V" or "fs" (full scale)
     b_quad: Vector | None = None  # in quadrature to `b`: the phasor is b + j·b_quad, up to a common phase
+    leak_db: Number | None = None  # the same carrier between pulses, relative to the pulse
     run: Name = ""  # changes when the receiver restarts, and `seq` and `t` with it
     epoch: Seconds | None = None  # Unix time of t = 0, where known
     pose: Pose | None = None  # at the middle of the pulse
@@ -126,7 +130,7 @@ class Status(Record, kw_only=True, tag="status"):
 
     receiver: Name
     run: Name = ""
-    state: Name = "ok"  # or starting, no_samples, finished, failed
+    state: Name = "ok"  # or starting, no_samples, finished (the source ended), stopped, failed
     message: Text = ""
     t: Seconds = 0.0  # signal time processed
     epoch: Seconds | None = None

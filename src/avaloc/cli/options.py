@@ -28,6 +28,11 @@ def setting_option(flag: str, name: str, **attributes: Any) -> Decorator:
     return click.option(flag, expose_value=False, callback=remember, **attributes)
 
 
+def given_settings() -> dict[str, Any]:
+    """The settings that this command's options have set."""
+    return click.get_current_context().meta.get(_OVERRIDES, {})
+
+
 def stacked(*decorators: Decorator) -> Decorator:
     return lambda function: functools.reduce(lambda f, decorate: decorate(f), reversed(decorators), function)
 
@@ -39,7 +44,7 @@ def with_settings(function: Callable[..., Any]) -> Callable[..., Any]:
     @click.option("--set", "assignments", multiple=True, metavar="TABLE.KEY=VALUE", help="Change a setting.")
     @functools.wraps(function)
     def wrapper(config: Path | None, assignments: tuple[str, ...], **arguments: Any) -> Any:
-        values = dict(map(_assignment, assignments)) | click.get_current_context().meta.get(_OVERRIDES, {})
+        values = dict(map(_assignment, assignments)) | given_settings()
         return function(settings=settings.override(settings.load(config), values), **arguments)
 
     return wrapper

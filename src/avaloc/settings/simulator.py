@@ -6,6 +6,8 @@ from msgspec import Meta
 
 from avaloc.settings.section import FilePath, Section
 
+MIN_REAL_RATE = 915e3
+
 
 class SimulatorSettings(Section, frozen=True):
     scene: FilePath = ""  # without one, a single beacon as below
@@ -17,3 +19,10 @@ class SimulatorSettings(Section, frozen=True):
     duration_s: Annotated[float, Meta(ge=0, le=1e7)] = 0.0  # 0 for no end
     speed: Annotated[float, Meta(ge=0, le=1e6)] = 1.0  # times real time; 0 for as fast as possible
     seed: Annotated[int, Meta(ge=0)] = 0
+
+    def __post_init__(self) -> None:
+        if not self.baseband and self.rate < MIN_REAL_RATE:
+            raise ValueError(
+                f"real samples at {self.rate:.7g} S/s cannot hold 457 kHz; "
+                f"they need {MIN_REAL_RATE:.7g} S/s. Raise the rate or choose baseband"
+            )

@@ -1,0 +1,120 @@
+"""The matched-filter pulse detector as a block. A flowgraph embeds it as a thin subclass."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from avaloc.arrays import Array
+from avaloc.blocks import messages
+from avaloc.blocks.dsp.channel import BASEBAND_RATE
+from avaloc.blocks.dsp.detection import Detector
+from avaloc.blocks.dsp.reporting import Reporter
+from avaloc.blocks.guard import guarded
+from avaloc.blocks.live import LiveSetting, checked
+from avaloc.blocks.tagged_block import TaggedBlock
+from avaloc.hardware.stream import Span, StreamInfo
+from avaloc.records import Pulse
+from avaloc.settings.signal import DetectorSettings
+from avaloc.standard import CARRIER_HZ
+
+_HEALTH_S = 1.0  # of signal
+_BATCH = 2000  # samples per call, which keeps a stop prompt
+_LINGER_S = 0.7
+
+
+class PulseDetector(TaggedBlock):
+    """Baseband in; pulse records out on `pulses`, and the matched filter's output in dB as a stream."""
+
+    threshold_db = LiveSetting()
+    min_width_s = LiveSetting()
+    max_width_s = LiveSetting()
+    calibration = LiveSetting()
+    scale = LiveSetting()
+
+    def __init__(
+        self,
+        threshold_db: float = 14.5,
+        min_width_s: float = 0.07,
+        max_width_s: float = 0.9,
+        calibration: str = "",
+        scale: float = 0.0,
+        receiver: str = "rx1",
+    ) -> None:
+        super().__init__("Pulse Detector", np.complex64, [np.float32])
+        self.wanted = {
+            "threshold_db": threshold_db,
+            "min_width_s": min_width_s,
+            "max_width_s": max_width_s,
+            "calibration": calibration,
+            "scale": scale,
+        }
+        self._reporter = Reporter(str(receiver))
+        self._detector: Detector | None = None
+        # When this block finishes, so do the message blocks after it, and the ZMQ sink drops its queue.
+        self.wait_for_delivery: Callable[[], object] = lambda: time.sleep(_LINGER_S)
+        self.message_port_register_out(messages.PULSES)
+        self.message_port_register_out(messages.HEALTH)
+
+    def _settings(self) -> DetectorSettings:
+        self._applied = wanted = self.wanted
+        # Two sliders can cross on their way.
+        low, high = sorted((wanted["min_width_s"], wanted["max_width_s"]))
+        return checked(wanted | {"min_width_s": low, "max_width_s": high}, DetectorSettings, "Pulse Detector")
+
+    def begin(self, info: StreamInfo | None) -> None:
+        self._tagged = info is not None
+        info = info or StreamInfo(
+            name="Pulse Detector input", rate=BASEBAND_RATE, channels=3, centre_hz=CARRIER_HZ
+        )
+        self._detector = Detector(info, self._settings(), self._reporter, self._time())
+        self.emit_tag(messages.STREAM, messages.to_pdu(info))
+        self._report()
+
+    def limit(self, room: int) -> int:
+        return _BATCH
+
+    def take(self, inputs: list[Array], clipped: list[Span], epoch: float | None) -> None:
+        detector = self._running
+        if self.wanted is not self._applied:
+            detector.configure(self._settings())
+        if epoch is not None:
+            self._reporter.epoch = epoch
+        spans = [Span(detector.position + start, detector.position + stop) for start, stop in clipped]
+        self._publish(detector.process(np.array(inputs[: detector.info.channels]), spans))
+        if self._time() - self._reported >= _HEALTH_S:
+            self._report()
+
+    def end(self) -> None:
+        self._publish(self._running.flush())
+
+    def linger(self) -> None:
+        self._report(finished=True)
+        self.wait_for_delivery()
+
+    @guarded(True)
+    def stop(self) -> bool:
+        # A stock source gives no notice of its end, so this is the only chance, and the sink may miss it.
+        if self._detector is not None and not self._tagged:
+            self.end()
+        return True
+
+    @property
+    def _running(self) -> Detector:
+        assert self._detector is not None
+        return self._detector
+
+    def _time(self) -> float:
+        return self._detector.time if self._detector else 0.0
+
+    def _publish(self, pulses: list[Pulse]) -> None:
+        for pulse in pulses:
+            self.message_port_pub(messages.PULSES, messages.to_pdu(pulse))
+        if trace := self._running.trace:
+            self.emit(10 * np.log10(np.maximum(np.concatenate(trace), 1.0))[None])
+            trace.clear()
+
+    def _report(self, finished: bool = False) -> None:
+        self._reported = self._time()
+        health = self._running.health() | {"from": "detector", "state": "finished" if finished else "ok"}
+        self.message_port_pub(messages.HEALTH, messages.to_pdu(health))

@@ -1,0 +1,1 @@
+"""The signal processing, in plain NumPy. docs/detector.md explains the method."""

@@ -1,0 +1,127 @@
+"""The signal model: a carrier that is switched on and off, seen through the bandpass.
+
+Times are samples in the detector's window. Amplitudes are whitened, so a sum of squares is an E/N0.
+"""
+
+import functools
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from avaloc.arrays import Array, Complexes, Floats
+from avaloc.blocks.dsp.passband import Passband
+
+MAX_ORDER = 8
+
+_OVERSAMPLING = 16
+
+
+class Timebase:
+    """The rate and the filter of the baseband stream."""
+
+    def __init__(self, rate: float, band: Passband) -> None:
+        self.rate, self.band = rate, band
+        taps = band.taps(rate * _OVERSAMPLING)
+        self._taps = taps
+        self._delays = (np.arange(len(taps)) - len(taps) // 2) / _OVERSAMPLING
+        self.ringing = math.ceil(band.ringing_s * rate)
+        self.noise_power = float(np.sum(taps**2)) * _OVERSAMPLING  # of unit density, per sample
+
+    def samples(self, seconds: float) -> int:
+        return round(seconds * self.rate)
+
+    def omega(self, hertz: float) -> float:
+        return 2 * math.pi * hertz / self.rate
+
+    def hertz(self, omega: float) -> float:
+        return float(omega) * self.rate / (2 * math.pi)
+
+    def edge(self, omega: float) -> tuple[Floats, Complexes, Complexes]:
+        """Delays, and the envelope of a carrier that starts at delay 0 with its slope."""
+        limit = self.omega(self.band.cutoff_hz)
+        slope = self._taps * np.exp(-1j * max(-limit, min(limit, omega)) * self._delays)
+        rise = np.cumsum(slope)
+        return self._delays, (rise - slope / 2) / rise[-1], slope * (_OVERSAMPLING / rise[-1])
+
+
+@dataclass(eq=False)
+class Burst:
+    """A pulse, a spike or a steady tone. An edge outside the window is infinite."""
+
+    start: float
+    stop: float
+    omega: float  # radians per sample
+    order: int = 0  # of the polynomial that follows the field while the antenna moves
+    steady: bool = False  # has outlasted any pulse
+    # Set by a fit:
+    coef: Complexes = field(default_factory=lambda: np.zeros((1, 1), complex))  # (order + 1, channels)
+    coef_cov: Complexes = field(default_factory=lambda: np.ones((1, 1), complex))  # of each channel
+    power: float = 0.0  # per sample, summed over channels
+    coupling: float = 1.0  # how much the neighbours raise the variance of `coef`
+
+    def copy(self, **changes: float) -> "Burst":
+        return replace(self, **changes)  # type: ignore[arg-type]
+
+    def extent(self, size: int) -> tuple[float, float]:
+        return float(max(self.start, -0.5)), float(min(self.stop, size - 0.5))
+
+    def length(self, size: int) -> float:
+        begin, end = self.extent(size)
+        return max(end - begin, 1.0)
+
+    def energy(self, size: int) -> float:
+        return self.power * self.length(size)
+
+    def reach(self, size: int, margin: float) -> slice:
+        """The samples from `margin` before it to `margin` after it."""
+        begin, end = self.extent(size)
+        return slice(max(0, math.ceil(begin - margin)), max(0, min(size, math.floor(end + margin) + 1)))
+
+    def touches(self, other: "Burst", margin: float) -> bool:
+        return self.start < other.stop + margin and other.start < self.stop + margin
+
+    def edge_doubt(self, size: int) -> float:
+        """Noise moves an edge by less than this many samples, all but very rarely."""
+        return 8 / max(self.power, 8 / size)
+
+    def significance(self) -> float:
+        """How much the weighted residual would grow without it."""
+        return float(np.real(np.vdot(self.coef, np.linalg.solve(self.coef_cov, self.coef))))
+
+    def polynomials(self, size: int, t: Array, order: int | None = None) -> Floats:
+        """(order + 1, len(t)) Legendre polynomials over the burst's extent."""
+        order = self.order if order is None else order
+        rows = np.ones((order + 1, len(t)))
+        if order:
+            begin, end = self.extent(size)
+            rows[1] = u = np.clip((2 * t - (begin + end)) / self.length(size), -1.5, 1.5)
+            for n in range(1, order):
+                rows[n + 1] = ((2 * n + 1) * u * rows[n] - n * rows[n - 1]) / (n + 1)
+        return rows
+
+    def carrier(self, part: slice) -> Complexes:
+        """exp(jωt) from the window's first sample, built from two short tables since exp is slow."""
+        count = part.stop - part.start
+        coarse = np.exp(1j * self.omega * np.arange(part.start, part.stop, 32))
+        return (coarse[:, None] * np.exp(1j * self.omega * np.arange(32))).ravel()[:count]
+
+    def middle(self) -> tuple[Complexes, float]:
+        """The phasor at the middle, and its variance."""
+        weights = _legendre_at_zero(self.order)
+        return weights @ self.coef, float(np.real(weights @ self.coef_cov @ weights))
+
+    def phase_slope(self, size: int) -> float:
+        """The part of the carrier that the polynomial has absorbed, in radians per sample."""
+        if not self.order:
+            return 0.0
+        turn = np.vdot(self.coef[0], self.coef[1]).imag
+        return float(2 * turn / (max(self.power, 1e-30) * self.length(size)))
+
+    def modulation_power(self) -> float:
+        return float(np.sum(np.abs(self.coef[1:]) ** 2, axis=1) @ (1 / np.arange(3, 2 * self.order + 2, 2)))
+
+
+@functools.cache
+def _legendre_at_zero(order: int) -> Floats:
+    return np.polynomial.legendre.legvander(0.0, order)[0]

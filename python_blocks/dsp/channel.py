@@ -1,0 +1,175 @@
+"""The decimating bandpass: any rate that holds the band in, about 2 kS/s of complex baseband out.
+
+Each stage is a polyphase filter written as one matrix product, which BLAS runs faster than a
+dot product per output. Frames have a fixed length, so the output does not depend on how the input is cut.
+"""
+
+import math
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from numpy.typing import ArrayLike
+
+from avaloc.arrays import Array, Floats
+from avaloc.blocks.dsp.passband import Passband
+from avaloc.errors import InputError
+from avaloc.hardware.stream import Span, StreamInfo
+from avaloc.standard import CARRIER_HZ
+
+BASEBAND_RATE = 2000.0
+MAX_RATE = 100e6
+
+_FRAME_OUTPUTS = 200
+_BOXCARS = 4  # their nulls fall on all that would alias into the band: 105 dB down or more
+
+
+def response(offset_hz: ArrayLike, bandwidth_hz: float, transition_hz: float) -> Floats:
+    """Amplitude gain at offsets from 457 kHz."""
+    return np.abs(Passband(bandwidth_hz, transition_hz).gain(offset_hz))
+
+
+def check_band(info: StreamInfo, band: Passband) -> None:
+    """Refuse a stream that cannot hold the band."""
+    if not info.rate <= MAX_RATE:
+        raise InputError(f"{info.name}: {info.rate:g} S/s is over the limit of {MAX_RATE / 1e6:g} MS/s")
+    if info.centre_hz is None:
+        # Whether a source may be undersampled is for it to say; the band must only stay clear of its mirror.
+        alias = CARRIER_HZ % info.rate
+        if min(alias, info.rate - alias, abs(alias - info.rate / 2)) < band.cutoff_hz:
+            raise InputError(
+                f"{info.name}: real samples at {info.rate:.7g} S/s cannot hold 457 kHz; "
+                f"they need at least {2 * (CARRIER_HZ + band.cutoff_hz):.7g} S/s"
+            )
+        return
+    needed = max(BASEBAND_RATE, 2 * (abs(CARRIER_HZ - info.centre_hz) + band.bandwidth_hz))
+    if info.rate < needed:
+        raise InputError(
+            f"{info.name}: {info.rate:.7g} S/s cannot hold 457 kHz ± {band.bandwidth_hz:g} Hz; "
+            f"complex samples centred on {info.centre_hz / 1e3:g} kHz need at least {needed:.7g} S/s"
+        )
+
+
+class _Stage:
+    """A symmetric FIR filter without delay: output m is centred on input m·step."""
+
+    def __init__(self, taps: Array, step: int, channels: int, real_input: bool) -> None:
+        half = len(taps) // 2
+        ahead = math.ceil(half / step)
+        phases = np.zeros((ahead + half // step + 1) * step, np.complex64)
+        phases[ahead * step - half :][: len(taps)] = taps
+        matrix = np.ascontiguousarray(phases.reshape(-1, step).T)
+        self._step, self._phases = step, matrix.shape[1]
+        self._matrix = matrix.view(np.float32) if real_input else matrix
+        self._history = np.full((channels, ahead, self._phases), np.nan, np.complex64)
+
+    def __call__(self, channels: Sequence[Array] | Array) -> Array:
+        kept = self._history.shape[1]
+        partial = np.empty((len(channels), kept + len(channels[0]) // self._step, self._phases), np.complex64)
+        partial[:, :kept] = self._history
+        for samples, rows in zip(channels, partial, strict=True):
+            np.matmul(samples.reshape(-1, self._step), self._matrix, out=rows[kept:].view(self._matrix.dtype))
+        count = max(0, partial.shape[1] - self._phases + 1)
+        self._history = partial[:, count:]
+        channel, row, column = partial.strides
+        diagonals = as_strided(partial, (self._phases, len(channels), count), (row + column, channel, row))
+        return sum(diagonals[1:], diagonals[0]) if self._phases <= _BOXCARS + 1 else diagonals.sum(axis=0)
+
+
+class Channel:
+    """A carrier of peak amplitude A comes out with magnitude A, and sample m is at time m / rate."""
+
+    def __init__(self, info: StreamInfo, band: Passband) -> None:
+        self.source, self.band = info, band
+        if info.filtered_hz:
+            coarse, fine = 1, 1
+        else:
+            check_band(info, band)
+            coarse, fine = _factors(info.rate)
+        self.decimation = coarse * fine
+        self.info = msgspec.structs.replace(
+            info,
+            rate=info.rate / self.decimation,
+            centre_hz=CARRIER_HZ,
+            length=None if info.length is None else math.ceil(info.length / self.decimation),
+            filtered_hz=info.filtered_hz or (band.bandwidth_hz, band.transition_hz),
+        )
+        self._cycles = (CARRIER_HZ - (info.centre_hz or 0.0)) / info.rate
+        self._coarse = self._coarse_stage(coarse) if coarse > 1 else None
+        self._fine = None if info.filtered_hz else self._fine_stage(coarse, fine)
+        self._between = np.empty((info.channels, 0), np.complex64)
+        self._fine_step = fine
+        self.frame = _FRAME_OUTPUTS * self.decimation
+        self._pending = np.empty((info.channels, self.frame), info.dtype)
+        self.consumed = self.produced = 0
+
+    def process(self, channels: Sequence[Array] | Array) -> Array:
+        """Take any number of samples per channel; give the (channels, n) that are now complete."""
+        outputs = [np.empty((self.info.channels, 0), np.complex64)]
+        done, total = 0, len(channels[0])
+        while done < total:
+            held = self.consumed % self.frame
+            count = min(total - done, self.frame - held)
+            parts = [samples[done : done + count] for samples in channels]
+            if count == self.frame and parts[0].flags.c_contiguous:
+                outputs.append(self._filter(parts))
+            else:
+                for pending, part in zip(self._pending, parts, strict=True):
+                    pending[held : held + count] = part
+                if held + count == self.frame:
+                    outputs.append(self._filter(self._pending))
+            done += count
+            self.consumed += count
+        return np.concatenate(outputs, axis=1)
+
+    def flush(self) -> Array:
+        """The rest, with NaN where the filter reaches past the end."""
+        missing = math.ceil(self.consumed / self.decimation) - self.produced
+        self._pending[:, self.consumed % self.frame :] = np.nan
+        last = self._filter(self._pending)[:, :missing]
+        return np.pad(last, ((0, 0), (0, missing - last.shape[1])), constant_values=np.nan)
+
+    def span(self, start: int, stop: int) -> Span:
+        """The output samples that cover a stretch of the input."""
+        return Span(start // self.decimation, -(-stop // self.decimation))
+
+    def _filter(self, frame: Sequence[Array] | Array) -> Array:
+        if self._fine is None:
+            self.produced += self.frame
+            return np.array(frame)
+        with np.errstate(invalid="ignore", over="ignore"):  # NaN and infinity mean no data
+            if self._coarse is not None:
+                between = np.concatenate([self._between, self._coarse(frame)], axis=1)
+                whole = between.shape[1] - between.shape[1] % self._fine_step
+                frame, self._between = between[:, :whole], between[:, whole:]
+            output = self._fine(frame)
+            index = np.arange(self.produced, self.produced + output.shape[1])
+            output *= np.exp(-2j * np.pi * (self._cycles * self.decimation % 1) * index)
+        self.produced += output.shape[1]
+        return output
+
+    def _shifted(self, taps: Floats, spacing: int) -> Array:
+        return taps * np.exp(-2j * np.pi * self._cycles * spacing * (np.arange(len(taps)) - len(taps) // 2))
+
+    def _coarse_stage(self, step: int) -> _Stage:
+        taps = np.ones(1)
+        for _ in range(_BOXCARS):
+            taps = np.convolve(taps, np.full(step, 1 / step))
+        return _Stage(self._shifted(taps, 1), step, self.info.channels, self.source.centre_hz is None)
+
+    def _fine_stage(self, coarse: int, step: int) -> _Stage:
+        droop = _BOXCARS * (1 - 1 / coarse**2) / 24
+        taps = np.convolve(self.band.taps(self.source.rate / coarse), [-droop, 1 + 2 * droop, -droop])
+        # A real carrier has half of its amplitude at the negative frequency.
+        gain = 2 if self.source.centre_hz is None else 1
+        return _Stage(gain * self._shifted(taps, coarse), step, self.info.channels, real_input=False)
+
+
+def _factors(rate: float) -> tuple[int, int]:
+    """Decimation of the two stages, giving exactly 2 kS/s where the rate allows."""
+    total = int(rate / BASEBAND_RATE)
+    if total < 16:
+        return 1, total
+    fine = next((n for n in range(8, 13) if total % n == 0), 8)
+    return total // fine, fine

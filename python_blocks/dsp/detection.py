@@ -1,0 +1,222 @@
+"""The streaming detector: baseband in, pulse records out.
+
+It works in hops of a fixed length, so its results do not depend on how the stream is cut.
+
+    |<------------------- window ------------------->|
+    | finished bursts, subtracted | guard |   hop    |
+                                  ^ a burst that ends before here is reported
+"""
+
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from avaloc.arrays import Array, Complexes, Floats
+from avaloc.blocks.dsp.bank import Bank
+from avaloc.blocks.dsp.burst import Burst, Timebase
+from avaloc.blocks.dsp.health import Monitor
+from avaloc.blocks.dsp.noise import NoiseEstimator
+from avaloc.blocks.dsp.passband import Passband
+from avaloc.blocks.dsp.pursuit import Pursuit
+from avaloc.blocks.dsp.reporting import Reporter
+from avaloc.blocks.dsp.verdict import LONG, Judge, Kind, final_fit
+from avaloc.blocks.dsp.window import Window
+from avaloc.hardware.stream import Span, StreamInfo
+from avaloc.records import Flag, Pulse
+from avaloc.settings.signal import DetectorSettings, FilterSettings
+
+_HOP = 400  # samples: two of the bandpass's frames
+_GUARD_S = 0.17
+_WINDOW_S = 2.6
+_SHORTEST_RUN_S = 0.05
+_MODEL_THRESHOLD = 28.5  # weaker bursts are not modelled; a higher setting only limits what is reported
+
+
+class Detector:
+    def __init__(
+        self, info: StreamInfo, settings: DetectorSettings, reporter: Reporter, start_s: float = 0.0
+    ) -> None:
+        self.info, self._reporter, self._start_s = info, reporter, start_s
+        default = FilterSettings()
+        self._base = Timebase(
+            info.rate, Passband(*info.filtered_hz or (default.bandwidth_hz, default.transition_hz))
+        )
+        self._noise = NoiseEstimator(self._base, info.channels)
+        self._monitor = Monitor(self._base, self._noise)
+        self.configure(settings)
+        self._waiting = np.empty((info.channels, 0), complex)
+        self._clipped: list[Span] = []
+        self.position = 0  # samples taken from the stream
+        self.trace: list[Floats] = []  # the bank's output as E/N0, a value per sample; the caller empties it
+        self._restart(0)
+
+    def configure(self, settings: DetectorSettings) -> None:
+        self._reporter.configure(self.info, settings)
+        self._settings = settings
+        self._bank = Bank(self._base, settings.min_width_s, settings.max_width_s)
+
+    @property
+    def time(self) -> float:
+        return self._start_s + self.position / self.info.rate
+
+    def health(self) -> dict[str, Any]:
+        """The detector's share of a Status."""
+        reporter = self._reporter
+        health = self._monitor.report(self._bursts)
+        health["warnings"] += reporter.warnings()
+        return health | {
+            "receiver": reporter.receiver,
+            "run": reporter.run,
+            "epoch": reporter.epoch,
+            "pulses": reporter.count,
+            "t": self.time,
+            "unit": self.info.unit,
+            "clipping": bool(self._clipped),
+        }
+
+    def process(self, samples: Array, clipped: Iterable[Span] = ()) -> list[Pulse]:
+        """Take (channels, n) samples, NaN where there are none. `clipped` counts from the stream's start."""
+        self._clipped += clipped
+        pulses: list[Pulse] = []
+        valid = np.isfinite(samples).all(axis=0)
+        cuts = [0, *(np.flatnonzero(valid[1:] != valid[:-1]) + 1).tolist(), len(valid)]
+        for begin, end in itertools.pairwise(cuts):
+            if begin == end:
+                continue
+            if valid[begin]:
+                pulses += self._take(samples[:, begin:end])
+            else:
+                # Nothing is fitted across a gap: its length, and the noise after it, may be unknown.
+                pulses += self.flush()
+                self.position += end - begin
+                self._monitor.miss(end - begin)
+                self.trace.append(np.zeros(end - begin))
+                self._restart(self.position)
+        return pulses
+
+    def flush(self) -> list[Pulse]:
+        """Report all that is pending, as at the end of the stream."""
+        fresh, self._waiting = self._waiting, self._waiting[:, :0]
+        pulses = []
+        if self._samples.shape[1] + fresh.shape[1] >= self._base.samples(_SHORTEST_RUN_S):
+            pulses = self._hop(fresh, last=True)
+        else:
+            self.trace.append(np.zeros(fresh.shape[1]))
+        self._restart(self.position)
+        return pulses
+
+    def _restart(self, origin: int) -> None:
+        self._origin = origin  # the stream's index of the window's first sample
+        self._samples = self._waiting[:, :0]
+        self._spikes = self._doubt = np.empty(0)
+        self._bursts: list[Burst] = []
+        self._finished: list[Burst] = []
+        self._clipped = [span for span in self._clipped if span.stop > origin]
+        self._noise.forget()
+
+    def _take(self, samples: Array) -> list[Pulse]:
+        self.position += samples.shape[1]
+        self._waiting = np.concatenate([self._waiting, samples], axis=1)
+        pulses = []
+        while True:
+            # Hops end where the bandpass's frames do, so that no sample waits for both.
+            end = self._origin + self._samples.shape[1] + 2 * self._base.ringing
+            count = _HOP - end % _HOP
+            if not self._samples.size and count < _HOP // 2:
+                count += _HOP
+            if self._waiting.shape[1] < count:
+                return pulses
+            fresh, self._waiting = self._waiting[:, :count], self._waiting[:, count:]
+            pulses += self._hop(fresh, last=False)
+
+    def _slide(self, fresh: Complexes) -> None:
+        drop = max(0, self._samples.shape[1] + fresh.shape[1] - self._base.samples(_WINDOW_S))
+        blank = np.zeros(fresh.shape[1])
+        self._samples = np.concatenate([self._samples[:, drop:], fresh], axis=1)
+        self._spikes = np.concatenate([self._spikes[drop:], blank])
+        self._doubt = np.concatenate([self._doubt[drop:], blank])
+        self._origin += drop
+        for burst in self._bursts + self._finished:
+            burst.start = burst.start - drop if burst.start > drop else -math.inf
+            burst.stop -= drop
+        self._finished = [burst for burst in self._finished if burst.stop > 1]
+        self._clipped = [span for span in self._clipped if span.stop > self._origin]
+
+    def _hop(self, fresh: Complexes, last: bool) -> list[Pulse]:
+        self._slide(fresh)
+        self._monitor.hear(fresh)
+        self._noise.set_peak(self._monitor.peak)
+        trace = np.zeros(fresh.shape[1])
+        pursuit = self._search(trace)
+        self.trace.append(trace)
+        window = pursuit.window
+        for burst in self._bursts:
+            burst.steady |= burst.length(window.size) > LONG * self._settings.max_width_s * self._base.rate
+        horizon = math.inf if last else window.size - self._base.samples(_GUARD_S)
+        due = [burst for burst in self._bursts if burst.stop <= horizon]
+        pulses = self._finish(pursuit, due) if due else []
+        self._monitor.observe(window, fresh.shape[1], self._bursts + self._finished)
+        return pulses
+
+    def _threshold(self, wanted: float) -> float:
+        # Noise that is known from few samples exceeds a threshold more often.
+        return wanted * (1 + min(wanted, _MODEL_THRESHOLD) / (2 * self._noise.count))
+
+    def _search(self, trace: Floats) -> Pursuit:
+        """Find the bursts and measure the noise. Each needs the other, so go again while the noise jumps."""
+        noise, size = self._noise, self._samples.shape[1]
+        recent = slice(max(0, size - _HOP), size)
+        measured = not noise.count
+        if measured:
+            noise.update(*noise.spectrum(self._samples[:, recent])[1:])
+        since = size - len(trace)
+        for attempt in range(4):
+            window = Window(self._base, noise.whitener @ self._samples, self._spikes, self._doubt.copy())
+            wanted = min(_MODEL_THRESHOLD, 10 ** (self._settings.threshold_db / 10))
+            pursuit = Pursuit(window, self._bank, self._bursts, self._threshold(wanted))
+            trace[:] = 0
+            pursuit.run(since, trace)
+            self._colourer = noise.colourer
+            weights = 1 / (1 + window.spikes + self._doubt + window.misfit(self._bursts))[recent]
+            if attempt == 3 or weights.mean() < 0.3 or (len(trace) < _HOP // 2 and not measured):
+                break
+            _, cells, count = noise.spectrum(noise.colourer @ window.residual[:, recent], weights)
+            if not noise.update(cells, count, replace=measured):
+                break
+            measured, since = True, size - 2 * _HOP
+        return pursuit
+
+    def _finish(self, pursuit: Pursuit, due: list[Burst]) -> list[Pulse]:
+        window = pursuit.window
+        clipped = np.zeros(window.size, bool)
+        for span in self._clipped:
+            clipped[max(0, span.start - self._origin) : span.stop - self._origin] = True
+        whitener = np.linalg.inv(self._colourer)
+        finished = [burst.copy(coef=burst.coef @ whitener.T) for burst in self._finished]
+        threshold = self._threshold(10 ** (self._settings.threshold_db / 10))
+        pulses = []
+        for group in dict.fromkeys(map(pursuit.fit_of, due)):
+            fit = final_fit(window, group.bursts, self._settings)
+            others = finished + fit.bursts + [burst for burst in self._bursts if burst not in group.bursts]
+            judge = Judge(window, others, clipped, self._settings, threshold)
+            for searched, burst in sorted(
+                zip(group.bursts, fit.bursts, strict=True), key=lambda pair: pair[1].start
+            ):
+                if searched not in due:
+                    continue
+                verdict = judge(burst, pursuit.exhausted)
+                self._monitor.note(verdict.kind, burst)
+                if verdict.kind is Kind.PULSE:
+                    verdict.flags += [Flag.DEAD_CHANNEL] * bool(self._monitor.dead_channels())
+                    origin_s = self._start_s + self._origin / self._base.rate
+                    pulses.append(self._reporter.pulse(burst, verdict, window, origin_s, self._colourer))
+                if verdict.kind is Kind.NOISE and verdict.noise is not None:
+                    self._doubt[burst.reach(window.size, 0)] += np.linalg.eigvalsh(verdict.noise)[-1]
+                self._samples[:, fit.span] -= self._colourer @ fit.wave(burst)
+                self._doubt += window.misfit([burst])
+                self._bursts.remove(searched)
+                self._finished.append(burst.copy(coef=burst.coef @ self._colourer.T))
+        return pulses

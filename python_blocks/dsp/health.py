@@ -1,0 +1,167 @@
+"""Levels, noise and interference, for the receiver's status."""
+
+import collections
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from avaloc.arrays import Complexes, Floats
+from avaloc.blocks.dsp.burst import Burst, Timebase
+from avaloc.blocks.dsp.noise import NoiseEstimator
+from avaloc.blocks.dsp.verdict import Kind
+from avaloc.blocks.dsp.window import Window
+from avaloc.records import Interference, Spectrum
+from avaloc.standard import CARRIER_HZ
+
+_MEMORY = 14  # hops: two of the longest periods
+_RAISED = 10.0  # noise this much over the quietest is interference
+_DEAD = 1e-7  # of the liveliest channel's quietest level
+_SPIKES = 2  # within the memory; noise alone makes one now and then
+_SPECTRUM_BINS = 128
+
+
+@dataclass
+class _Hop:
+    size: int
+    peaks: Floats | None = None  # per channel; None for a gap
+    spikes: int = 0
+    blanked: int = 0
+    out_of_band_hz: list[float] = field(default_factory=list)
+
+
+class Monitor:
+    def __init__(self, base: Timebase, noise: NoiseEstimator) -> None:
+        self._base, self._noise = base, noise
+        self._hops: collections.deque[_Hop] = collections.deque(maxlen=_MEMORY)
+        self._heard: collections.deque[Complexes] = collections.deque(maxlen=5)
+        self._peaks = np.zeros((1, len(noise.density)))
+        self._quietest = np.inf
+        self._missing = 0  # samples since the last that could be searched
+
+    @property
+    def peak(self) -> float:
+        return float(self._peaks.max())
+
+    def hear(self, fresh: Complexes) -> None:
+        self._missing = 0
+        self._heard.append(fresh)
+        self._hops.append(_Hop(fresh.shape[1], np.abs(fresh).max(axis=1, initial=0)))
+        self._peaks = np.array([hop.peaks for hop in self._hops if hop.size] or self._peaks)
+
+    def miss(self, count: int) -> None:
+        self._missing += count
+        self._quietest = np.inf  # a scope's noise changes with its range
+
+    def observe(self, window: Window, count: int, bursts: list[Burst]) -> None:
+        """Count the spikes in the hop before last, which no later sample can turn into a pulse."""
+        if not count:
+            return
+        part = slice(
+            max(0, window.size - count - 2 * window.context), max(0, window.size - 2 * window.context)
+        )
+        blanked = window.spikes[part] > 0
+        if not blanked.any():
+            return
+        blanked &= window.misfit(bursts)[part] < 0.05  # a real pulse's edges are no interference
+        runs = np.flatnonzero(blanked)
+        self._hops[-1].blanked += len(runs)
+        self._hops[-1].spikes += int(np.sum(np.diff(runs, prepend=-window.size) > window.context))
+
+    def note(self, kind: Kind, burst: Burst) -> None:
+        if kind is Kind.OUT_OF_BAND:
+            self._hops[-1].out_of_band_hz.append(self._base.hertz(burst.omega))
+
+    def dead_channels(self) -> list[int]:
+        """Those, counted from 1, that are silent while another has noise."""
+        if not self._noise.count or not self._noise.is_measurable():
+            return []
+        noise = np.sqrt(self._noise.density.diagonal().real)
+        return (1 + np.flatnonzero(self._peaks.max(axis=0) <= _DEAD * noise.max())).tolist()
+
+    def report(self, bursts: list[Burst]) -> dict[str, Any]:
+        warnings = [
+            f"channel {number} is dead: check its antenna and cable" for number in self.dead_channels()
+        ]
+        if self._missing > self._base.rate:
+            warnings.append(f"no usable samples for {self._missing / self._base.rate:.0f} s")
+        elif len(self._hops) == _MEMORY and not self.peak:
+            warnings.append("all channels are silent, without even noise: check the antenna and its supply")
+        if not self._noise.count or self._missing > self._base.rate:
+            return (
+                {"warnings": warnings}
+                if self._missing < self._base.rate
+                else {"warnings": warnings, "level": None}
+            )
+        return {
+            "warnings": warnings,
+            "level": self._peaks.max(axis=0).tolist(),
+            "noise": np.sqrt(self._noise.density.diagonal().real / self._base.rate).tolist(),
+            "interference": [
+                *self._raised_noise(),
+                *self._tones(bursts),
+                *self._spikes(),
+                *self._out_of_band(),
+            ],
+            "spectrum": self._spectrum(),
+        }
+
+    def _raised_noise(self) -> list[Interference]:
+        if self.dead_channels() or not self._noise.is_measurable():
+            return []
+        levels = np.linalg.eigvalsh(self._noise.density)
+        if self._noise.count > 300:
+            self._quietest = min(self._quietest, levels[0])
+        floor = min(self._quietest, levels[0])
+        if levels[-1] < _RAISED * floor:
+            return []
+        where = ("along one direction", "along two directions", "all round")[
+            2 if levels[0] > _RAISED * floor else int(np.sum(levels > _RAISED * floor)) - 1
+        ]
+        # The field falls with the cube of the distance.
+        loss = float(1 - (floor / levels[-1]) ** (1 / 6))
+        message = (
+            f"noise {10 * np.log10(levels[-1] / floor):.0f} dB up {where} costs up to {loss:.0%} of the range"
+        )
+        return [Interference(kind="noise", message=message, range_loss=loss)]
+
+    def _tones(self, bursts: list[Burst]) -> list[Interference]:
+        offsets = sorted({round(self._base.hertz(burst.omega)) for burst in bursts if burst.steady})
+        return [
+            Interference(
+                kind="tone",
+                message=f"a steady tone at 457 kHz {offset:+d} Hz is being removed, at no cost in range",
+                freq_hz=CARRIER_HZ + offset,
+            )
+            for offset in offsets
+        ]
+
+    def _spikes(self) -> list[Interference]:
+        count, size = sum(hop.spikes for hop in self._hops), sum(hop.size for hop in self._hops)
+        if count < _SPIKES:
+            return []
+        rate = count * self._base.rate / size
+        loss = 1 - max(0.0, 1 - sum(hop.blanked for hop in self._hops) / size) ** (1 / 6)
+        message = f"{rate:.1f} spikes a second are blanked for {loss:.0%} of the range"
+        return [Interference(kind="spikes", message=message, range_loss=loss)]
+
+    def _out_of_band(self) -> list[Interference]:
+        offsets = [offset for hop in self._hops for offset in hop.out_of_band_hz]
+        if not offsets:
+            return []
+        message = f"pulses at 457 kHz {offsets[-1]:+.0f} Hz lie outside the band and are ignored"
+        return [Interference(kind="out_of_band", message=message, freq_hz=CARRIER_HZ + offsets[-1])]
+
+    def _spectrum(self) -> Spectrum | None:
+        samples = np.concatenate(self._heard, axis=1)
+        if samples.shape[1] < _SPECTRUM_BINS:
+            return None
+        hertz, cells, _ = self._noise.spectrum(samples)
+        power = np.sum(cells.real**2 + cells.imag**2, axis=0) / self._base.rate
+        group = -(-len(power) // _SPECTRUM_BINS)
+        power = power[: len(power) // group * group].reshape(-1, group).mean(axis=1)
+        return Spectrum(
+            start_hz=CARRIER_HZ + float(hertz[:group].mean()),
+            step_hz=float(hertz[1] - hertz[0]) * group,
+            db=np.round(10 * np.log10(power + 1e-60), 1).tolist(),
+        )

@@ -1,0 +1,227 @@
+"""Explaining a window as a few bursts: take the strongest match, refit its neighbours with it, repeat."""
+
+import itertools
+import math
+
+from avaloc.arrays import Floats
+from avaloc.blocks.dsp.bank import Bank
+from avaloc.blocks.dsp.burst import MAX_ORDER, Burst
+from avaloc.blocks.dsp.fitting import JointFit
+from avaloc.blocks.dsp.window import Window
+
+_BANK_LOSS = 0.62  # the bank's coarse grid nearly always keeps this much of a pulse's energy
+_KEEP = 0.85  # of the threshold, for a burst to stay in the model
+_NOISY = 2.5  # local noise over the estimate, beyond what chance gives
+_MAX_BURSTS = 16
+_MAX_MOVES = 14
+_MAX_TRIALS = 8
+_TERM_COST = 6.0  # what a polynomial term explains of noise, generously
+_SHARED_EDGE_S = 0.004
+
+
+def share_an_edge(a: Burst, b: Burst, window: Window) -> bool:
+    """Transmitters rarely switch together, so this marks one pulse cut in two, or two mixed up."""
+    tolerance = _SHARED_EDGE_S * window.base.rate + max(a.edge_doubt(window.size), b.edge_doubt(window.size))
+    return any(abs(p - q) < tolerance for p in (a.start, a.stop) for q in (b.start, b.stop))
+
+
+def beats(a: Burst, b: Burst, size: int) -> float:
+    """Cycles between two carriers over the shorter burst."""
+    return abs(a.omega - b.omega) * min(a.length(size), b.length(size)) / (2 * math.pi)
+
+
+class Pursuit:
+    def __init__(self, window: Window, bank: Bank, bursts: list[Burst], threshold: float) -> None:
+        self.window, self.bursts = window, bursts
+        self._bank, self._threshold = bank, threshold
+        self._fits: list[JointFit] = []
+        self._since = window.size  # the residual has changed from here on
+        self.exhausted = False  # there was more than the model could take
+
+    def run(self, since: int, trace: Floats | None = None) -> None:
+        """Search all that ends after sample `since`, starting from the bursts known so far."""
+        window = self.window
+        self._since = since
+        self._resume()
+        for _ in range(_MAX_MOVES):
+            self._reweigh()
+            for fit in self._fits:
+                fit.refresh()
+            peak = self._bank.scan(window, self._since, trace)
+            trace = None
+            gain, flexible, order = max(
+                (f.best_order() for f in self._fits), key=_first, default=(0.0, None, 0)
+            )
+            # A pulse is split into two only if a moving field explains it clearly worse.
+            if flexible is not None and gain > 0.8 * peak.energy:
+                flexible.order = order
+                self._relax(flexible)
+            elif peak.energy < _BANK_LOSS * self._threshold or not self._add(peak.part):
+                if flexible is None:
+                    break
+                flexible.order = order
+                self._relax(flexible)
+        else:
+            self.exhausted = True
+        if len(self.bursts) > 1:
+            self._simplify()
+
+    def fit_of(self, burst: Burst) -> JointFit:
+        return next(fit for fit in self._fits if burst in fit.bursts)
+
+    def _resume(self) -> None:
+        if not self.bursts:
+            return
+        self.window.weights = 1 / (
+            1 + self.window.spikes + self.window.doubt + self.window.misfit(self.bursts)
+        )
+        for fit in self._regroup():
+            # An edge near the former end of the window was a guess.
+            if recent := [burst for burst in fit.bursts if burst.stop > self._since - self.window.context]:
+                self._reweigh()
+                self._settle(fit, recent)
+        self._prune()
+
+    def _reweigh(self) -> None:
+        since = min([self._since, *(fit.span.start for fit in self._fits)])
+        self.window.reweigh(self.bursts, since - self.window.context)
+
+    def _groups(self, bursts: list[Burst]) -> list[list[Burst]]:
+        groups: list[list[Burst]] = []
+        end = -math.inf
+        for burst in sorted(bursts, key=lambda burst: burst.start):
+            if not groups or burst.start > end + 2 * self.window.base.ringing + 2:
+                groups.append([])
+            groups[-1].append(burst)
+            end = max(end, burst.stop)
+        return groups
+
+    def _regroup(self) -> list[JointFit]:
+        """One fit for each run of bursts that touch. Fits whose members are unchanged are kept."""
+        groups = self._groups(self.bursts)
+        kept = [fit for fit in self._fits if any(set(fit.bursts) == set(group) for group in groups)]
+        stale = [fit.span for fit in self._fits if fit not in kept]
+        for span in stale:
+            self.window.residual[:, span] = self.window.samples[:, span]
+        known = {fit.bursts[0] for fit in kept} if not stale else set()
+        self._fits = [fit for fit in kept if not stale]
+        self._fits += [JointFit(self.window, group) for group in groups if known.isdisjoint(group)]
+        return self._fits
+
+    def _add(self, part: slice) -> bool:
+        """Model what the bank found in `part`. Returns whether the search should go on."""
+        window = self.window
+        omega, energy, noise = self._bank.inspect(window, part)
+        if noise > _NOISY and energy < noise * _BANK_LOSS * self._threshold:
+            window.doubt[part] += noise * (1 + window.doubt[part])
+            return True
+        if len(self.bursts) >= _MAX_BURSTS:
+            self.exhausted = True
+            return False
+        burst = Burst(part.start - 0.5, math.inf if part.stop == window.size else part.stop - 0.5, omega)
+        before = len(self.bursts)
+        self.bursts.append(burst)
+        self._regroup()
+        self._relax(burst)
+        return burst in self.bursts or len(self.bursts) != before
+
+    def _relax(self, changed: Burst) -> None:
+        for _ in range(3):
+            fit = self.fit_of(changed)
+            near = [b for b in fit.bursts if b is not changed and b.touches(changed, self.window.context)]
+            self._settle(fit, [changed, *near])
+            members = set(fit.bursts)
+            self._regroup()
+            if set(self.fit_of(changed).bursts) <= members:
+                break
+        self._prune()
+
+    def _settle(self, fit: JointFit, loose: list[Burst]) -> None:
+        """Alternate between edges and carriers until the edges of `loose` stay put."""
+        fit.refresh()
+        for turn in range(6):
+            moved = False
+            for burst in loose:
+                if fit.move_edges(burst):
+                    moved = True
+                    fit.solve()
+            if turn and not moved:
+                break
+            fit.polish()
+        while fit.lower_orders():
+            pass
+        if pulses := [burst.start for burst in loose if not burst.steady]:
+            self._since = min(self._since, int(max(0, min(pulses))))
+
+    def _prune(self) -> None:
+        self._regroup()
+        while self.bursts:
+            weakest = min(self.bursts, key=self._merit)
+            if self._merit(weakest) > _KEEP * self._threshold:
+                return
+            self.bursts.remove(weakest)
+            self._regroup()
+
+    @staticmethod
+    def _merit(burst: Burst) -> float:
+        # A tone that is forgotten comes back as pulses, so it is kept on less evidence.
+        return burst.significance() * (3 if burst.steady else 1)
+
+    def _simplify(self) -> None:
+        """Greedy choices can spend three bursts on two pulses, or two on one. Try to do with fewer."""
+        budget = _MAX_TRIALS
+        while budget > 0:
+            for fit, trial in itertools.islice(self._trials(), budget):
+                budget -= 1
+                if self._try(fit, trial):
+                    break
+            else:
+                return
+
+    def _trials(self):  # type: ignore[no-untyped-def]
+        window = self.window
+        for fit in self._fits:
+            pairs = [
+                (a, b) for a, b in itertools.combinations(fit.bursts, 2) if beats(a, b, window.size) < 1.5
+            ]
+            pairs = [(a, b) for a, b in pairs if share_an_edge(a, b, window)]
+            for a, b in pairs:
+                joined = max(a, b, key=lambda burst: burst.energy(window.size)).copy(
+                    start=min(a.start, b.start),
+                    stop=max(a.stop, b.stop),
+                    order=min(MAX_ORDER, max(a.order, b.order) + 1),
+                    steady=a.steady or b.steady,
+                )
+                yield fit, [joined, *(burst.copy() for burst in fit.bursts if burst not in (a, b))]
+            suspects = list(dict.fromkeys(itertools.chain(*pairs)))
+            if len(suspects) > 2 or any(burst.order for burst in suspects):
+                for spare in sorted(suspects, key=Burst.significance):
+                    rest = (burst for burst in fit.bursts if burst is not spare)
+                    yield fit, [burst.copy(order=burst.order * (burst not in suspects)) for burst in rest]
+
+    def _try(self, fit: JointFit, bursts: list[Burst]) -> bool:
+        window = self.window
+        everything = slice(0, window.size)
+        residual, cost = window.residual.copy(), fit.cost(everything)
+        trial = JointFit(window, bursts, fit.span)
+        loose = [burst for burst in bursts if not burst.steady]
+        self._settle(trial, loose)
+        for _ in range(4):
+            _, flexible, order = trial.best_order()
+            if flexible is None:
+                break
+            flexible.order = order
+            self._settle(trial, [flexible])
+        terms = sum(burst.order for burst in bursts) - sum(burst.order for burst in fit.bursts)
+        if trial.cost(everything) + _TERM_COST * terms > cost + self._threshold:
+            window.residual = residual
+            return False
+        self.bursts[:] = [burst for burst in self.bursts if burst not in fit.bursts] + bursts
+        self._fits[self._fits.index(fit)] = trial
+        self._prune()
+        self._reweigh()
+        return True
+
+
+def _first(items: tuple[float, Burst | None, int]) -> float:
+    return items[0]

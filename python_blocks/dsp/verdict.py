@@ -1,0 +1,229 @@
+"""What a finished burst is: a pulse, a doubtful pulse, or no pulse at all."""
+
+import enum
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from avaloc.arrays import Bools, Complexes
+from avaloc.blocks.dsp.burst import Burst
+from avaloc.blocks.dsp.fitting import JointFit
+from avaloc.blocks.dsp.pursuit import beats, share_an_edge
+from avaloc.blocks.dsp.window import Window
+from avaloc.records import Flag
+from avaloc.settings.signal import DetectorSettings
+
+# Odd timing is worth reporting, so widths count somewhat beyond the limits.
+SHORT = 0.6
+LONG = 1.15
+
+_FINE = 1e-6  # share of a pulse's energy below which the field's motion is not worth following
+_LEAK = 10 ** (-28 / 10)
+_HIDDEN = 10 ** (-33 / 10)  # an edge under a pulse this much stronger cannot be placed
+_MAX_COUPLING = 12.0
+_MAX_TURN = 8.0  # radians per second; no searcher's motion changes the field faster
+_MAX_MISFIT = 0.02
+
+
+class Kind(enum.Enum):
+    PULSE = enum.auto()
+    SPIKE = enum.auto()
+    NOISE = enum.auto()
+    OUT_OF_BAND = enum.auto()
+    CARRIER = enum.auto()  # part of a tone or a leak
+
+
+@dataclass
+class Verdict:
+    kind: Kind
+    flags: list[Flag] = field(default_factory=list)
+    noise: Complexes | None = None  # local covariance, relative to the long-term one
+    leak_db: float | None = None
+
+
+def is_short(burst: Burst, window: Window, settings: DetectorSettings) -> bool:
+    if not (math.isfinite(burst.start) and math.isfinite(burst.stop)):
+        return False
+    width = burst.stop - burst.start
+    least = window.base.rate * settings.min_width_s
+    # A weak pulse's edges are vague: it counts if noise could have made it look this short.
+    return width < SHORT * least and (width < least / 3 or width + burst.edge_doubt(window.size) < least)
+
+
+def final_fit(window: Window, bursts: list[Burst], settings: DetectorSettings) -> JointFit:
+    """Refit copies of `bursts` for the best fields. It changes the window's weights and residual.
+
+    The search's weights allow for the worst transmitter; here they allow for the misfit that is there.
+    """
+    fit = JointFit(window, [burst.copy() for burst in bursts])
+    span = fit.span
+    suspect = window.misfit(bursts)
+    doubt = 1 + window.doubt
+    for burst in fit.bursts:
+        body = burst.reach(window.size, -window.base.ringing / 2)
+        if body.stop - body.start > 8:
+            power = window.power(body)
+            excess = np.partition(power, len(power) // 2)[len(power) // 2] / window.noise_power - 1.0
+            if excess > 5 / math.sqrt(len(power) * window.base.noise_power):
+                # A misfit is narrow in frequency, so it harms a weaker neighbour far more than noise would.
+                part = burst.reach(window.size, 0)
+                doubt[part] += np.minimum(suspect[part], excess * len(power))
+    spikes = window.spikes.copy()
+    spikes[span] = window.find_spikes(span)
+    window.weights = 1 / (doubt + spikes)
+    fit.solve()
+    fit.polish(2, tolerance=2.0)
+    for _ in range(3):
+        _, flexible, order = fit.best_order(_FINE)
+        if flexible is None:
+            break
+        flexible.order = order
+        fit.solve()
+    return fit
+
+
+class Judge:
+    """`others` are all bursts in the window, finished ones included, with coefficients in its whitening."""
+
+    def __init__(
+        self,
+        window: Window,
+        others: list[Burst],
+        clipped: Bools,
+        settings: DetectorSettings,
+        threshold: float,
+    ) -> None:
+        self._window, self._others, self._clipped = window, others, clipped
+        self._settings, self._threshold = settings, threshold
+
+    def __call__(self, burst: Burst, crowded: bool) -> Verdict:
+        window, base = self._window, self._window.base
+        if is_short(burst, window, self._settings):
+            return Verdict(Kind.SPIKE)
+        if burst.steady or not (math.isfinite(burst.start) or math.isfinite(burst.stop)):
+            return Verdict(Kind.CARRIER)
+        noise = self._local_noise(burst)
+        phasor = burst.coef[0]
+        energy = np.vdot(phasor, phasor if noise is None else np.linalg.solve(noise, phasor)).real
+        if energy / burst.coef_cov[0, 0].real < self._threshold:
+            return Verdict(Kind.NOISE, noise=noise)
+        # An estimate scatters, so a weak carrier at the band's very edge gets the benefit of the doubt.
+        scatter = 10 / (burst.length(window.size) * math.sqrt(burst.energy(window.size)))
+        if abs(burst.omega) - scatter > base.omega(base.band.bandwidth_hz):
+            return Verdict(Kind.OUT_OF_BAND)
+        others = [other for other in self._others if other is not burst]
+        if any(self._is_leak(burst, other) or self._is_wobble(burst, other) for other in others):
+            return Verdict(Kind.CARRIER)
+        leaks = [other.power for other in others if self._is_leak(other, burst)]
+        leak_db = 10 * math.log10(max(leaks) / burst.power) if leaks else None
+        return Verdict(Kind.PULSE, self._flags(burst, others, crowded), noise, leak_db)
+
+    def _flags(self, burst: Burst, others: list[Burst], crowded: bool) -> list[Flag]:
+        window = self._window
+        body = burst.reach(window.size, 0)
+        inner = burst.reach(window.size, -window.base.ringing / 2)
+        rivals = [
+            other
+            for other in others
+            if not other.steady
+            and other.touches(burst, 0)
+            and not is_short(other, window, self._settings)
+            and not self._is_leak(other, burst)
+        ]
+        blanked = window.spikes > 0
+        margin = window.base.ringing / 2 + burst.edge_doubt(window.size) / 4
+        found = {
+            Flag.CLIPPED: bool(np.any(self._clipped[body] & ~blanked[body])),
+            Flag.CUT_OFF: burst.start < margin or burst.stop > window.size - margin,
+            Flag.OVERLAP: bool(rivals),
+            Flag.UNRESOLVED: crowded or self._is_entangled(burst, others) or self._is_mixture(burst),
+            Flag.BLANKED: bool(blanked[inner].any()),
+        }
+        return [flag for flag, present in found.items() if present]
+
+    def _local_noise(self, burst: Burst) -> Complexes | None:
+        """The residual's covariance during the burst, in the directions where it is above the usual."""
+        window = self._window
+        part = burst.reach(window.size, 0)
+        weights = window.weights[part]
+        weighted = window.residual[:, part] * weights
+        local = weighted @ weighted.conj().T / (weights.sum() * window.base.noise_power)
+        count = weights.sum() ** 2 / (weights @ weights) * window.base.noise_power
+        levels, axes = np.linalg.eigh(local)
+        raised = levels > (1 + 3.3 / math.sqrt(count)) ** 2
+        if not raised.any():
+            return None
+        return (axes * np.where(raised, levels * (1 + self._threshold / (2 * count)), 1)) @ axes.conj().T
+
+    def _same_source(self, weak: Burst, strong: Burst) -> bool:
+        """Whether carrier and field direction agree as well as the weaker one's noise allows."""
+        size = self._window.size
+        energy = max(weak.energy(size), 1.0)
+        tolerance = self._window.base.omega(1.0) + 10 / (min(weak.length(size), size / 2) * math.sqrt(energy))
+        if abs(weak.omega - strong.omega) > tolerance:
+            return False
+        # The antenna may turn between pulses, so compare the fields where the two are closest.
+        a, b = (x.polynomials(size, np.array([np.clip(sum(y.extent(size)) / 2, *x.extent(size))]))[:, 0] @ x.coef
+                for x, y in ((weak, strong), (strong, weak)))  # fmt: skip
+        return bool(abs(np.vdot(a, b)) ** 2 >= (0.7 - 8 / energy) * np.vdot(a, a).real * np.vdot(b, b).real)
+
+    def _is_leak(self, weak: Burst, strong: Burst) -> bool:
+        """An old transmitter's carrier between its pulses, which may restart in phase at each."""
+        window = self._window
+        return (
+            weak.power < _LEAK * strong.power
+            and not strong.steady
+            and weak.touches(strong, window.context + 2 * weak.edge_doubt(window.size))
+            and (
+                weak.length(window.size) > 0.25 * window.base.rate
+                or not math.isfinite(weak.start + weak.stop)
+            )
+            and self._same_source(weak, strong)
+        )
+
+    def _is_wobble(self, burst: Burst, tone: Burst) -> bool:
+        """What the polynomial misses of a tone that changes as the antenna moves."""
+        window = self._window
+        near = window.base.omega(4.0) + 2 * math.pi / burst.length(window.size)
+        return (
+            tone.steady
+            and tone.touches(burst, window.context)
+            and abs(burst.omega - tone.omega) < near
+            and burst.power < 4 * tone.modulation_power()
+        )
+
+    def _is_entangled(self, burst: Burst, others: list[Burst]) -> bool:
+        window = self._window
+        if burst.coupling > _MAX_COUPLING * (1 + burst.order):
+            return True
+        for other in others:
+            if other.steady or not other.touches(burst, window.context):
+                continue
+            inside = any(
+                other.start - window.base.ringing < t < other.stop + window.base.ringing
+                for t in (burst.start, burst.stop)
+            )
+            if inside and burst.power < _HIDDEN * other.power and not is_short(other, window, self._settings):
+                return True
+            comparable = other.energy(window.size) > 1e-3 * burst.energy(window.size)
+            if comparable and beats(burst, other, window.size) < 1.5 and share_an_edge(burst, other, window):
+                return True
+        return False
+
+    def _is_mixture(self, burst: Burst) -> bool:
+        """Motion turns and scales a real vector, slowly. Two carriers beating do neither."""
+        window = self._window
+        energy = burst.energy(window.size)
+        part = burst.reach(window.size, window.context)
+        power = np.minimum(window.power(part), 4 * burst.power) * (window.spikes[part] == 0)
+        if power.sum() - 2 * window.noise_power * len(power) > _MAX_MISFIT * energy:
+            return True
+        if not burst.order:
+            return False
+        turn = (
+            math.sqrt(12 * burst.modulation_power() / burst.power)
+            * window.base.rate
+            / burst.length(window.size)
+        )
+        return turn > _MAX_TURN + 60 / math.sqrt(energy) * window.base.rate / burst.length(window.size)

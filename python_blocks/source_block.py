@@ -1,0 +1,148 @@
+"""Any `Source` as a GNU Radio block with three outputs."""
+
+import collections
+import time
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from avaloc.arrays import Array
+from avaloc.blocks import messages
+from avaloc.blocks.guard import WORK_DONE, Guarded, guarded
+from avaloc.errors import InputError
+from avaloc.hardware.stream import Chunk, Source, StreamInfo
+
+_BUFFER_ITEMS = 1 << 18  # each call into Python costs as much as filtering 20,000 samples
+_REPORT_S = 0.5
+_PACED_STEP_S = 0.05
+_CLOCK_MEMORY = 10  # reports
+
+
+class SourceBlock(gr.sync_block, Guarded):
+    """Absent channels are zero, lost samples are NaN, and messages.py lists the tags.
+
+    `speed` paces a file or simulation, in times real time; 0 leaves it unpaced.
+    """
+
+    def __init__(self, source: Source, output: str = "complex", speed: float = 0.0) -> None:
+        self._item = messages.item_type(output)
+        gr.sync_block.__init__(self, type(self).__name__, None, [self._item] * 3)
+        self.source, self.speed = source, speed
+        self.info: StreamInfo | None = None  # set while the source is open
+        for port in range(3):
+            self.set_min_output_buffer(port, _BUFFER_ITEMS)
+        self.message_port_register_out(messages.HEALTH)
+
+    def open_source(self) -> StreamInfo:
+        return self.source.open()
+
+    @guarded(True)
+    def start(self) -> bool:
+        self._chunk: Chunk | None = None
+        self._lost = self._sent = self._position = self._lost_total = 0
+        self._began = self._reported = -np.inf
+        self._earliest: collections.deque[float] = collections.deque([np.inf], _CLOCK_MEMORY)
+        self._ended = True
+        self.info = self.info or self.open_source()
+        if self.info.centre_hz is not None and self._item is np.float32:
+            raise InputError(f"{self.info.name} has complex samples: set the block's output to complex")
+        self._ended = False
+        return True
+
+    @guarded(True)
+    def stop(self) -> bool:
+        self.info = None
+        self.source.close()
+        return True
+
+    @guarded()
+    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        if self._ended or self.info is None:
+            return WORK_DONE
+        info = self.info
+        if self._began == -np.inf:
+            self._announce(info)
+        if time.monotonic() - self._reported > _REPORT_S:
+            self._report(info)
+        if self._chunk is None and not self._fetch(info):
+            self._report(info)
+            self._tag(0, messages.END, pmt.PMT_T)
+            self._ended = True
+            return self._blank(output_items, 1)
+        room = min(len(output_items[0]), self._allowance(info))
+        count = self._fill(output_items, room, info)
+        self._position += count
+        return count
+
+    def _tag(self, ahead: int, key: Any, value: Any) -> None:
+        self.add_item_tag(0, self.nitems_written(0) + ahead, key, value)
+
+    def _announce(self, info: StreamInfo) -> None:
+        self._began = time.monotonic()
+        self._tag(0, messages.STREAM, messages.to_pdu(info))
+        self._tag(0, pmt.intern("rx_rate"), pmt.from_double(info.rate))
+        self._tag(0, pmt.intern("rx_freq"), pmt.from_double(info.centre_hz or 0.0))
+        if info.live and self.speed:
+            self._tag(0, messages.EPOCH, pmt.from_double(time.time()))
+
+    def _report(self, info: StreamInfo) -> None:
+        self._reported = time.monotonic()
+        # Samples arrive late but never early, so the earliest recent arrival ties them to the wall clock.
+        if (epoch := min(self._earliest)) < np.inf:
+            self._tag(0, messages.EPOCH, pmt.from_double(epoch))
+        self._earliest.append(np.inf)
+        health = {
+            "from": "source",
+            "source": info.name,
+            "problem": self.source.problem,
+            "warnings": list(self.source.warnings),
+            "lost_s": self._lost_total / info.rate,
+        }
+        self.message_port_pub(messages.HEALTH, messages.to_pdu(health))
+
+    def _fetch(self, info: StreamInfo) -> bool:
+        self._chunk = chunk = self.source.read()
+        if chunk is None:
+            return False
+        self._lost, self._sent = chunk.lost, 0
+        self._lost_total += chunk.lost
+        if chunk.lost:
+            self._tag(0, messages.LOST, pmt.from_long(int(chunk.lost)))
+        for start, stop in chunk.clipped:
+            self._tag(chunk.lost + start, messages.OVER_RANGE, pmt.from_long(int(stop - start)))
+        if info.live and not self.speed and chunk.samples.size:
+            heard_s = (self._position + chunk.lost + chunk.samples.shape[1]) / info.rate
+            self._earliest[-1] = min(self._earliest[-1], time.time() - heard_s)
+        return True
+
+    def _allowance(self, info: StreamInfo) -> int:
+        """Wait until more samples are due, and say how many."""
+        if not self.speed:
+            return _BUFFER_ITEMS * 2
+        rate = info.rate * self.speed
+        ahead = self._position / rate + _PACED_STEP_S - (time.monotonic() - self._began)
+        time.sleep(min(max(ahead, 0), _PACED_STEP_S))
+        return max(0, int((time.monotonic() - self._began) * rate) - self._position)
+
+    def _fill(self, outputs: list[Array], room: int, info: StreamInfo) -> int:
+        assert self._chunk is not None
+        if self._lost:
+            count = min(room, self._lost)
+            self._lost -= count
+            return self._blank(outputs, count)
+        samples = self._chunk.samples[:, self._sent : self._sent + room]
+        count = samples.shape[1]
+        for index, output in enumerate(outputs):
+            output[:count] = samples[index] if index < info.channels else 0
+        self._sent += count
+        if self._sent == self._chunk.samples.shape[1]:
+            self._chunk = None
+        return count
+
+    @staticmethod
+    def _blank(outputs: list[Array], count: int) -> int:
+        for output in outputs:
+            output[:count] = np.nan
+        return count

@@ -1,0 +1,106 @@
+"""What the commands that run the flowgraph show on the terminal."""
+
+import re
+from collections.abc import Callable
+
+import click
+import msgspec
+
+from avaloc.cli.device_options import device_source
+from avaloc.cli.options import given_settings
+from avaloc.cli.output import note, progress, say, say_json
+from avaloc.errors import InputError
+from avaloc.records import Pulse, Status
+from avaloc.settings import Settings, override
+from avaloc.standard import CARRIER_HZ
+
+_QUIET_S = 30.0  # a problem that has been gone this long is news again
+
+
+def listen(
+    settings: Settings,
+    capture: str | None,
+    kind: str | None,
+    duration_s: float,
+    on_pulse: Callable[[Pulse], None],
+) -> Status:
+    """Run a capture, or a device for a while, through the flowgraph, with progress and notes on stderr."""
+    from avaloc.blocks.receiver import Receiver
+    from avaloc.hardware.captures import capture_source
+
+    if bool(capture) == bool(kind):
+        raise click.UsageError("give either a CAPTURE or --source")
+    if kind:
+        refuse_capture_options(kind)
+    settings = override(
+        msgspec.structs.replace(settings, record=Settings().record), {"capture.path": capture}
+    )
+    source = device_source(settings, kind, duration_s) if kind else capture_source(settings.capture)
+    notes = StatusNotes()
+    with progress(capture or "Listening") as advance:
+
+        def on_status(status: Status) -> None:
+            notes(status)
+            if (info := receiver.info) and info.length:
+                advance(status.t * info.rate / info.length)
+
+        receiver = Receiver(settings, source, on_pulse=on_pulse, on_status=on_status)
+        receiver.run()
+    if receiver.interrupted and not kind:
+        raise click.Abort
+    return receiver.status()
+
+
+def refuse_capture_options(kind: str) -> None:
+    if given := [name for name in given_settings() if name.startswith("capture.")]:
+        raise InputError(
+            f"an option sets {given[0]}, which describes a capture file, but the source is {kind}"
+        )
+
+
+def pulse_printer(as_json: bool) -> Callable[[Pulse], None]:
+    return say_json if as_json else _say_pulse
+
+
+def _say_pulse(pulse: Pulse) -> None:
+    if not pulse.seq:
+        say(f"  start s  width ms  offset Hz  E/N0 dB  b in {pulse.unit}")
+    vector = " ".join(f"{value:+.4e}" for value in pulse.b)
+    offset_hz = pulse.freq_hz - CARRIER_HZ
+    numbers = f"{pulse.t:9.4f}  {pulse.duration * 1e3:8.1f}  {offset_hz:+9.2f}  {pulse.snr_db:7.1f}"
+    say(f"{numbers}  {vector}  {' '.join(pulse.flags)}".rstrip())
+
+
+class StatusNotes:
+    """Tells of each problem on stderr when it appears, and not again while it lasts."""
+
+    def __init__(self) -> None:
+        self._told: dict[str, float] = {}
+        self._deaf = False
+
+    def __call__(self, status: Status) -> None:
+        if status.state == "no_samples":
+            self._deaf = True
+            self._tell(status.message, f"NO SAMPLES: {status.message}", status.t)
+        elif self._deaf and status.state == "ok":
+            self._deaf = False
+            self._told.clear()
+            note("samples are arriving again")
+        for warning in status.warnings:
+            self._tell(
+                re.sub(r"[\d.]+ ?(?=s\b|%|ms|samples|times)", "", warning), f"warning: {warning}", status.t
+            )
+        for item in status.interference:
+            self._tell(
+                f"{item.kind} {round((item.freq_hz or 0) / 10)}", f"interference: {item.message}", status.t
+            )
+        if status.clipping:
+            self._tell(
+                "clipping", "warning: the input is clipping; clipped pulses give no position", status.t
+            )
+
+    def _tell(self, topic: str, text: str, t: float) -> None:
+        self._told = {known: last for known, last in self._told.items() if t - last < _QUIET_S}
+        if topic not in self._told:
+            note(text)
+        self._told[topic] = t
