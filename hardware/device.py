@@ -1,0 +1,227 @@
+"""A scope or radio as a source: read by its own thread, watched, and reopened when it fails."""
+
+import abc
+import collections
+import threading
+import time
+from collections.abc import Callable
+
+import msgspec
+import numpy as np
+
+from avaloc.errors import AvalocError, DeviceError
+from avaloc.hardware.stream import Chunk, Source, Span, StreamInfo
+from avaloc.hardware.timeline import Batch, Gap, Placed, Timeline
+
+SILENT_S = 1.0  # without samples, before it is reported
+_REOPEN_S = 2.0  # without samples, before the device is closed and opened again
+_RETRY_S = 0.3
+_READ_S = 0.1
+_CLOSE_S = 1.2  # a driver that hangs for longer is abandoned
+_IN_FLIGHT_S = 0.3  # samples this recent may still arrive, so they are not yet called lost
+_QUEUE_BYTES = 48 << 20  # 4 s of a scope; then the driver's own buffer fills
+
+# Takes a topic and a text, which replaces the last one on that topic. An empty text withdraws it.
+Warn = Callable[[str, str], None]
+
+
+class Link(abc.ABC):
+    """One device's driver. A single thread makes every call; failures are DeviceErrors."""
+
+    patience_s = 0.0  # how long it normally gives nothing
+
+    @abc.abstractmethod
+    def open(self) -> StreamInfo:
+        """Find the device and start it. A later call finds the same one."""
+
+    @abc.abstractmethod
+    def poll(self) -> list[Batch]:
+        """Wait briefly for samples."""
+
+    @abc.abstractmethod
+    def close(self) -> None:
+        """Never fails, whatever state the device is in."""
+
+
+class Device(Source):
+    """With `locating`, a device that cannot give field vectors is refused."""
+
+    def __init__(self, duration_s: float | None, locating: bool) -> None:
+        super().__init__()
+        self.duration_s, self.locating = duration_s, locating
+        self._reader: _Reader | None = None
+
+    @abc.abstractmethod
+    def _link(self, warn: Warn) -> Link: ...
+
+    def open(self) -> StreamInfo:
+        self.close()
+        self.problem, self.warnings, self._position = "", [], 0
+        topics: dict[str, str] = {}
+
+        def warn(topic: str, text: str) -> None:
+            topics[topic] = text
+            self.warnings = list(filter(None, topics.values()))
+
+        self._reader = reader = _Reader(self._link(warn), warn)
+        try:
+            info = reader.begin()
+        except BaseException:
+            self.close()
+            raise
+        length = None if self.duration_s is None else round(self.duration_s * info.rate)
+        self.info = msgspec.structs.replace(info, live=True, length=length)
+        return self.info
+
+    def read(self) -> Chunk | None:
+        reader, length = self._reader, self.info.length
+        if reader is None or (length is not None and self._position >= length):
+            return None
+        placed = reader.take()
+        self.problem = reader.problem()
+        if placed is None:
+            now = time.monotonic()
+            start = reader.timeline.position(now - _IN_FLIGHT_S) if self.problem else 0
+            placed = Placed(start, Batch(np.empty((self.info.channels, 0), self.info.dtype), now))
+        return self._advance(*placed)
+
+    def close(self) -> None:
+        reader, self._reader = self._reader, None
+        if reader is not None:
+            reader.end()
+
+    def measured_rate(self) -> float | None:
+        """Samples received per second of the computer's clock, leaving out the gaps that were announced."""
+        return None if self._reader is None else self._reader.timeline.measured_rate()
+
+    def _advance(self, start: int, batch: Batch) -> Chunk:
+        """The part of a batch that is neither already counted as lost nor past the end."""
+        end = self.info.length if self.info.length is not None else start + len(batch)
+        lost = max(0, min(start, end) - self._position)
+        first = max(0, self._position - start)
+        samples = batch.samples[:, first : max(0, end - start)]
+        count = samples.shape[1]
+        self._position += lost + count
+        spans = (Span(max(0, a - first), min(count, b - first)) for a, b in batch.clipped)
+        return Chunk(samples, lost, tuple(span for span in spans if span.start < span.stop))
+
+
+class _Reader(threading.Thread):
+    """Keeps the driver drained while the flowgraph is busy, and lets the flowgraph run on if it hangs."""
+
+    def __init__(self, link: Link, warn: Warn) -> None:
+        super().__init__(name="avaloc device", daemon=True)
+        self._link, self._warn = link, warn
+        self._changed = threading.Condition()
+        self._queue: collections.deque[Placed] = collections.deque()
+        self._queued_bytes = 0
+        self._ending = False
+        self._info: StreamInfo | None = None
+        self._failure: Exception | None = None  # ends the run
+        self._fault = ""  # lasts until samples flow again
+
+    def begin(self) -> StreamInfo:
+        self.start()
+        with self._changed:
+            self._changed.wait_for(lambda: self._info or self._failure or self._ending)
+        if self._info is None:
+            raise self._failure or DeviceError("stopped while the device was opening")
+        return self._info
+
+    def take(self) -> Placed | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._queue or self._failure or self._ending, _READ_S)
+            if self._failure is not None:
+                raise self._failure
+            if not self._queue:
+                return None
+            placed = self._queue.popleft()
+            self._queued_bytes -= placed.batch.samples.nbytes
+            self._changed.notify_all()
+            return placed
+
+    def problem(self) -> str:
+        silent = not self._queue and time.monotonic() - self._heard > SILENT_S + self._link.patience_s
+        return self._fault or (self._silence if silent else "")
+
+    def end(self) -> None:
+        with self._changed:
+            self._ending = True
+            self._changed.notify_all()
+        if self.is_alive():
+            self.join(_CLOSE_S)
+
+    def run(self) -> None:
+        try:
+            info = self._link.open()
+            self._heard = time.monotonic()
+            self._silence = f"{info.name} has stopped delivering samples"
+            self.timeline = Timeline(info.rate, self._heard)
+            with self._changed:
+                self._info = info
+                self._changed.notify_all()
+            self._supervise(info)
+        except Exception as error:
+            self._link.close()
+            with self._changed:
+                self._failure = error
+                self._changed.notify_all()
+        else:
+            self._link.close()
+
+    def _supervise(self, info: StreamInfo) -> None:
+        gap = Gap.NONE
+        while not self._ending:
+            try:
+                if gap is not Gap.NONE:
+                    self._reopen(info)
+                self._stream(info.name, gap)
+            except AvalocError as error:
+                self._put(self.timeline.flush())
+                self._fault, gap = str(error), Gap.BEFORE
+                self._link.close()
+                with self._changed:
+                    self._changed.wait_for(lambda: self._ending, _RETRY_S)
+
+    def _reopen(self, info: StreamInfo) -> None:
+        try:
+            now = self._link.open()
+        except AvalocError as error:
+            raise DeviceError(f"waiting for {info.name}: {error}") from None
+        if now != info:
+            raise DeviceError(f"{info.name} came back with another rate or other channels: restart avaloc")
+
+    def _stream(self, name: str, gap: Gap) -> None:
+        waiting_since = time.monotonic()
+        while not self._ending:
+            batches = self._link.poll()
+            if not batches:
+                if time.monotonic() - waiting_since > _REOPEN_S + self._link.patience_s:
+                    raise DeviceError(self._silence)
+                continue
+            if batches[0].gap is Gap.NONE:
+                batches[0].gap = gap
+            self._heard, self._fault, gap = time.monotonic(), "", Gap.NONE
+            for batch in batches:
+                self._put(self.timeline.add(batch))
+            self._heard = waiting_since = time.monotonic()
+            self._check_pace(name)
+
+    def _check_pace(self, name: str) -> None:
+        timeline = self.timeline
+        if timeline.unannounced:
+            self._warn(
+                "shortfall",
+                f"{name} delivered {timeline.unannounced / timeline.rate:.2f} s of signal too little for the "
+                "time elapsed; if this grows, lower the rate or use another USB port",
+            )
+        if timeline.too_fast:
+            self._warn("surplus", f"{name} samples faster than it claims, so frequencies will read low")
+
+    def _put(self, batches: list[Placed]) -> None:
+        for placed in batches:
+            with self._changed:
+                self._changed.wait_for(lambda: self._queued_bytes < _QUEUE_BYTES or self._ending)
+                self._queue.append(placed)
+                self._queued_bytes += placed.batch.samples.nbytes
+                self._changed.notify_all()

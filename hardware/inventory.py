@@ -1,0 +1,96 @@
+"""Every scope and radio that is attached, and every reason why one might not show."""
+
+import shlex
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from avaloc.errors import DeviceError
+from avaloc.hardware import usb
+from avaloc.hardware.picoscope import discovery as pico
+from avaloc.hardware.picoscope.families import INSTALL_FOLDER, Family
+from avaloc.hardware.soapy import discovery as soapy
+from avaloc.records import Record
+from avaloc.settings.devices import PicoScopeSettings, SoapySettings
+
+State = Literal["ready", "not_found", "no_driver", "no_permission", "unusable"]
+
+
+class Entry(Record, kw_only=True, tag="device"):
+    source: Literal["picoscope", "soapy"]
+    driver: str
+    state: State
+    name: str = ""
+    channels: int | None = None
+    options: str = ""  # that choose this device
+    message: str = ""
+
+
+def scopes(settings: PicoScopeSettings) -> Iterator[Entry]:
+    entries = [
+        entry for family in pico.chosen_families(settings) for entry in _family(family, settings.library)
+    ]
+    yield from entries
+    unexplained = not any(entry.state in ("ready", "unusable") for entry in entries)
+    for device in usb.attached(usb.PICO):
+        if device.problem:
+            yield Entry(source="picoscope", driver="usb", state="no_permission", message=device.problem)
+        elif unexplained:
+            message = (
+                "attached, but no driver finds it: install its family's, and close the PicoScope program"
+            )
+            yield Entry(source="picoscope", driver="usb", state="unusable", name=device.name, message=message)
+
+
+def _family(family: Family, path: str) -> list[Entry]:
+    def entry(state: State, message: str, **details: Any) -> Entry:
+        return Entry(source="picoscope", driver=family.name, state=state, message=message, **details)
+
+    found = []
+    try:
+        if pico.load_driver(family, path) is None:
+            where = path or f"{INSTALL_FOLDER} or on the library path"
+            return [entry("no_driver", f"no lib{family.name} in {where} (for the {family.models})")]
+        for scope in pico.attached(family, path):
+            channels = scope.count_inputs()
+            options = f"--source picoscope --scope-family {family.name}"
+            options += f" --scope-serial {shlex.quote(scope.serial)}" if scope.serial else ""
+            message = "; ".join(filter(None, [_channel_note(channels), scope.power_note]))
+            found.append(entry("ready", message, name=scope.name, channels=channels, options=options))
+    except DeviceError as error:
+        found.append(entry("unusable", str(error)))
+    return found or [entry("not_found", "the driver is installed and finds no scope")]
+
+
+def radios(settings: SoapySettings) -> Iterator[Entry]:
+    try:
+        found = soapy.find(soapy.parse(settings.device))
+    except DeviceError as error:
+        yield Entry(source="soapy", driver="soapy", state="no_driver", message=str(error))
+        return
+    yield from map(_radio, found)
+    if not found:
+        state: State = "not_found" if soapy.modules() else "no_driver"
+        yield Entry(source="soapy", driver="soapy", state=state, message=soapy.not_found(settings.device))
+    for problem in usb.access_problems(usb.RADIOS):
+        yield Entry(source="soapy", driver="usb", state="no_permission", message=problem)
+
+
+def _radio(arguments: soapy.Arguments) -> Entry:
+    driver = arguments.get("driver", "")
+    try:
+        channels = soapy.channel_count(arguments)
+    except DeviceError as error:
+        return Entry(source="soapy", driver=driver, state="unusable", message=str(error))
+    return Entry(
+        source="soapy",
+        driver=driver,
+        state="ready",
+        name=soapy.label(arguments),
+        channels=channels,
+        options=f"--source soapy --radio {shlex.quote(soapy.identity(arguments))}",
+        message=soapy.SEPARATE if soapy.is_several(arguments) else _channel_note(channels),
+    )
+
+
+def _channel_note(count: int) -> str:
+    return f"{count} channel{'s' * (count != 1)}" + (", too few for locating" if count < 3 else "")
