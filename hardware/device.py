@@ -17,12 +17,16 @@ SILENT_S = 1.0  # without samples, before it is reported
 _REOPEN_S = 2.0  # without samples, before the device is closed and opened again
 _RETRY_S = 0.3
 _READ_S = 0.1
-_CLOSE_S = 1.2  # a driver that hangs for longer is abandoned
+_CLOSE_S = 1.0  # a driver that hangs for longer is abandoned
 _IN_FLIGHT_S = 0.3  # samples this recent may still arrive, so they are not yet called lost
 _QUEUE_BYTES = 48 << 20  # 4 s of a scope; then the driver's own buffer fills
 
 # Takes a topic and a text, which replaces the last one on that topic. An empty text withdraws it.
 Warn = Callable[[str, str], None]
+
+
+def times(count: int) -> str:
+    return "once" if count == 1 else f"{count} times"
 
 
 class Link(abc.ABC):
@@ -86,9 +90,9 @@ class Device(Source):
         return self._advance(*placed)
 
     def close(self) -> None:
-        reader, self._reader = self._reader, None
-        if reader is not None:
+        if (reader := self._reader) is not None:
             reader.end()
+            self._reader = None  # only now, so that a second caller also waits for the device
 
     def measured_rate(self) -> float | None:
         """Samples received per second of the computer's clock, leaving out the gaps that were announced."""

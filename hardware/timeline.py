@@ -63,7 +63,7 @@ class _Mark(NamedTuple):
 
     stretch: int
     arrived: float
-    count: int
+    samples: int
 
 
 class Timeline:
@@ -88,7 +88,7 @@ class Timeline:
         if len(self._marks) < 3:
             return None
         first, last = self._marks[0], self._marks[-2]  # the very last is not final yet
-        return (last.count - first.count) / (last.arrived - first.arrived)
+        return (last.samples - first.samples) / (last.arrived - first.arrived)
 
     def add(self, batch: Batch) -> list[Placed]:
         """The batches whose place is now certain, in order."""
@@ -177,5 +177,5 @@ class Timeline:
         mark = _Mark(int((arrived - self._started) / _STRETCH_S), arrived, self._end - self.unannounced)
         if not marks or mark.stretch > marks[-1].stretch:
             self._marks = [*marks[:1], *marks[1:][-1:], mark]
-        elif mark.count - marks[-1].count > (arrived - marks[-1].arrived) * self.rate:
+        elif mark.samples - marks[-1].samples > (arrived - marks[-1].arrived) * self.rate:
             marks[-1] = mark

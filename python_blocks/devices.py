@@ -8,7 +8,7 @@ from avaloc.settings.devices import PicoScopeSettings, SoapySettings
 
 
 class PicoScopeSource(SourceBlock):
-    """Three float streams in volts from a PicoScope."""
+    """Three streams in volts from a PicoScope."""
 
     def __init__(
         self,
@@ -19,6 +19,7 @@ class PicoScopeSource(SourceBlock):
         rate: float = 1e6,
         range_v: float = 0.0,
         block_s: float = 0.0,
+        output: str = "complex",
     ) -> None:
         values = {
             "family": family,
@@ -29,9 +30,7 @@ class PicoScopeSource(SourceBlock):
             "range_v": range_v,
             "block_s": block_s,
         }
-        super().__init__(
-            PicoScope(toml_files.convert(values, PicoScopeSettings, "PicoScope Source")), "float"
-        )
+        super().__init__(PicoScope(toml_files.convert(values, PicoScopeSettings, "PicoScope Source")), output)
 
 
 class SoapySource(SourceBlock):

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from avaloc.errors import DeviceError, InputError
-from avaloc.hardware.device import Device, Link, Warn
+from avaloc.hardware.device import Device, Link, Warn, times
 from avaloc.hardware.picoscope.discovery import open_scope
 from avaloc.hardware.picoscope.driver import LOST_COUNT, Driver, Piece, PowerChanged
 from avaloc.hardware.picoscope.families import COMMON_RANGE_V, RANGES_V
@@ -150,7 +150,7 @@ class _Scope(Link):
         holes = clipped_spans(counts, LOST_COUNT, np.inf) if marked else ()
         if holes or piece.overrun:
             self._overruns += 1
-            self._warn("overrun", f"{self._driver.name}: buffer overruns so far: {self._overruns}")
+            self._warn("overrun", f"{self._driver.name} lost samples to an overrun {times(self._overruns)}")
         limit, step = CLIPS_AT * self._full_scale_count, np.float32(self._range_v / self._full_scale_count)
         batches = []
         for before, after in itertools.pairwise([Span(0, 0), *holes, Span(length, length)]):

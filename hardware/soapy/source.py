@@ -9,7 +9,7 @@ import numpy as np
 from avaloc.arrays import Array
 from avaloc.errors import DeviceError, InputError
 from avaloc.hardware import usb
-from avaloc.hardware.device import Device, Link, Warn
+from avaloc.hardware.device import Device, Link, Warn, times
 from avaloc.hardware.soapy import discovery
 from avaloc.hardware.soapy.discovery import SEPARATE, Arguments, driver_errors
 from avaloc.hardware.soapy.tuning import RX, tune
@@ -184,7 +184,7 @@ class _Radio(Link):
     def _count_overflow(self) -> None:
         self._overflows += not self._broken
         self._broken = True
-        self._warn("overflow", f"{self._name}: overflows so far: {self._overflows}")
+        self._warn("overflow", f"{self._name} lost samples to an overflow {times(self._overflows)}")
 
     def _continuity(self, result: Any) -> tuple[int, Gap]:
         """How many samples are known to be missing before these, and whether an unknown number are."""

@@ -50,6 +50,7 @@ typedef struct {
     double open_status;     /* = 0; a power status */
     double min_interval_ns; /* = 100; when streaming */
     double memory;          /* = 16e6 */
+    double code_noise;      /* = 0; the converter's own, in steps, so it grows with the range */
     double clock_error;     /* = 0; the true rate over the stated one, less 1 */
     double has_clock;       /* = 1 */
     double stream_channels; /* = 4; the most in one stream */
@@ -65,6 +66,7 @@ typedef struct {
     double started_at;      /* = 0; signal time of the latest start */
     double range_v;         /* = 0 */
     double misuse;          /* = 0; calls that break the driver's rules */
+    double cpu_s;           /* = 0; spent on making samples */
     double field[MAX_PULSES][3];
 } Bench;
 
@@ -81,6 +83,13 @@ static double monotonic(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec + 1e-9 * now.tv_nsec;
+}
+
+static double thread_cpu(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
     return now.tv_sec + 1e-9 * now.tv_nsec;
 }
 
@@ -172,10 +181,10 @@ static void run_advance(Run *run, int64_t count)
 }
 
 /* The next samples of one channel, mixed down by `centre_hz`. `parts` is 1 for real and 2 for complex. */
-static void run_render(const Run *run, int channel, double centre_hz, double phase, int parts, float *out,
-                       int64_t count)
+static void run_render(const Run *run, int channel, double centre_hz, double phase, double own_noise,
+                       int parts, float *out, int64_t count)
 {
-    float noise = channel == bench->dead_channel ? 0 : bench->noise, level = bench->level;
+    float noise = hypot(own_noise, channel == bench->dead_channel ? 0 : bench->noise), level = bench->level;
     for (int64_t i = 0; i < parts * count; i++)
         out[i] = level + noise * gaussian();
     if (channel > 2 || channel == bench->dead_channel)

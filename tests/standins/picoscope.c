@@ -134,11 +134,12 @@ static int16_t convert(Unit *unit, int16_t *const *buffers, uint32_t at, int64_t
 {
     float *volts = malloc(count * sizeof *volts);
     int16_t flags = 0;
+    double began = thread_cpu();
     for (int channel = 0; channel < bench->channels; channel++) {
         if (!unit->enabled[channel] || !buffers[channel])
             continue;
-        run_render(&unit->run, channel, 0, 0, 1, volts, count);
         float top = (1 << (BITS - 1)) - 1, scale = top / ranges_v[unit->range[channel]];
+        run_render(&unit->run, channel, 0, 0, bench->code_noise / scale, 1, volts, count);
         int over = 0;
         for (int64_t i = 0; i < count; i++) {
             float code = volts[i] * scale;
@@ -151,6 +152,7 @@ static int16_t convert(Unit *unit, int16_t *const *buffers, uint32_t at, int64_t
         flags |= over << channel;
     }
     free(volts);
+    bench->cpu_s += thread_cpu() - began;
     run_advance(&unit->run, count);
     return flags;
 }

@@ -9,6 +9,7 @@
 namespace {
 
 const double CLOCK_AHEAD_S = 86400, TUNING_STEP_HZ = 7, BUFFER_S = 1;
+const size_t PACKET = 1024;
 
 class Radio : public SoapySDR::Device {
 public:
@@ -88,10 +89,12 @@ public:
         for (double end = monotonic() + 1e-6 * timeout_us;; usleep(2000)) {
             if ((gone |= faulty(UNPLUG)) || late)
                 return late ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_STREAM_ERROR;
-            count = run_due(&run, room);
+            // Like a real module, it waits for a whole packet.
+            bool waiting = bench->speed && run_index(&run, signal_time()) < run.next + (int64_t)std::min(room, PACKET);
+            count = waiting ? 0 : run_due(&run, room);
             if (run.dropped || (bench->speed && faulty(DROP_FLAGGED)))
                 return run.dropped = 0, SOAPY_SDR_OVERFLOW;
-            if (count >= 64 || (count && run.next + count < run_index(&run, signal_time()) + !bench->speed * room))
+            if (count)
                 break;
             if (monotonic() > end)
                 return SOAPY_SDR_TIMEOUT;
@@ -107,10 +110,12 @@ public:
 private:
     void fill(float *out, size_t channel, int64_t count) const
     {
-        run_render(&run, channel, centre_hz[channel], channel == 1 ? phase : 0, 2, out, count);
+        double began = thread_cpu();
+        run_render(&run, channel, centre_hz[channel], channel == 1 ? phase : 0, 0, 2, out, count);
         float gain = pow(10, gain_db[channel] / 20);
         for (int64_t i = 0; i < 2 * count; i++)
             out[i] = fmaxf(-1, fminf(gain * out[i], 1));
+        bench->cpu_s += thread_cpu() - began;
     }
 
     double rate[4] = {}, centre_hz[4] = {}, gain_db[4] = {3, 6, 9, 12}, phase = 0;

@@ -38,7 +38,7 @@ def test_time_stamps_measure_a_gap_to_the_sample(bench, fault):
 
 def test_an_overflow_at_the_start_is_counted_and_reception_goes_on(bench):
     heard = listen(bench(RADIO, speed=0, fault=Fault.DROP_FLAGGED, fault_s=0.1).source(0.4))
-    assert "overflows so far: 1" in heard.warnings[0] and not heard.problems
+    assert "overflow once" in heard.warnings[0] and not heard.problems
     assert heard.pulses()[0][:2] == pytest.approx((0.25, 0.35), abs=0.0015)
 
 
