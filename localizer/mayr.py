@@ -124,5 +124,5 @@ def _doubt(position: Floats, check: Fix) -> str:
         return check.reason
     apart = float(np.hypot(*(position - np.array([check.x, check.y, check.z]))[:2]))
     if apart + (check.radius95 or 0) > LOCATED_RADIUS_M:
-        return f"the likelihood fit lies {apart:.2f} m away, at ({check.x:.2f}, {check.y:.2f}): use the method fit"
+        return f"the likelihood fit lies {apart:.2f} m away: use the method fit"
     return ""

@@ -18,6 +18,11 @@ from avaloc.settings import Settings
 from avaloc.settings.solver import SolverSettings
 
 _STRAY = 0.1  # of |B|, beyond noise: a pulse this far from the others at its point is not averaged in
+_REMEDIES: dict[str, str] = {
+    Flag.CLIPPED: " (lower the gain)",
+    Flag.ELLIPTICAL: " (calibrate the antenna)",
+    Flag.DEAD_CHANNEL: " (check the cables)",
+}
 
 
 class SurveyPoint(NamedTuple):
@@ -67,7 +72,7 @@ def withdrawal(point: SurveyPoint, pulses: Sequence[Pulse] = ()) -> Rejection:
     elif not pulses:
         cause = "no pulse that is surely this beacon's"
     elif flags := sorted(UNTRUSTED_FIELD.intersection(flag for pulse in pulses for flag in pulse.flags)):
-        cause = f"its pulses are {' or '.join(flags)}".replace("_", " ")
+        cause = "its pulses are flagged " + ", ".join(flag + _REMEDIES.get(flag, "") for flag in flags)
     elif (channels := len(pulses[0].b)) < 3:
         cause = f"it has {channels} of the three channels"
     else:
@@ -119,8 +124,6 @@ def _heard(beacon: Beacon, pulses: dict[int, list[Pulse]], points: Sequence[Surv
         warnings.append(
             "another beacon sounds the same, and their pulses may be mixed up: measure more points"
         )
-    if 2 * sum(Flag.ELLIPTICAL in pulse.flags for pulse in sound) > len(sound):
-        warnings.append("the channels differ in phase: calibrate the antenna")
     return Heard(beacon, vectors, withdrawn, warnings)
 
 

@@ -28,7 +28,7 @@ WIRINGS = _wirings()  # channels = WIRINGS[i] @ field in the antenna frame
 
 
 class Data(NamedTuple):
-    """Strongest point first. Each is read along the principal axes of its noise, which makes that diagonal."""
+    """Strongest point first. Each is read along the principal axes of its noise."""
 
     index: Array  # (n,) into the points
     positions: Floats  # (n, 3) from `origin`

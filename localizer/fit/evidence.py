@@ -131,7 +131,7 @@ class Residuals:
 
 
 def snow_plane(positions: Floats, weight: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Through (k, n, 3) points: a point on it, its gradient, that one's covariance, and the variance about it."""
+    """Through (k, n, 3) points: a point on it, its slope, the slope's covariance, and its roughness²."""
     total = weight.sum(axis=1)
     middle = (weight[..., None] * positions).sum(axis=1) / total[:, None]
     around = positions - middle[:, None]

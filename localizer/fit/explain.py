@@ -16,7 +16,7 @@ _SUBSET = 5
 _SUBSETS = 12
 _SAMPLE = 100  # points that screen the guesses before all are used
 _START_SCATTER = 0.05
-_SUSPECT_SCATTER = 0.05  # a worse fit than this has the wiring checked
+_SUSPECT_SCATTER = 0.12  # a worse fit has the wiring checked; wrong wiring leaves 15 % or more
 _NEGLIGIBLE = 12.0  # in log evidence below the best
 _MOST = 8
 
@@ -39,7 +39,7 @@ def explain(data: Data) -> Explanations:
         wirings = np.arange(1, len(WIRINGS))
         same = np.zeros(len(wirings), int)
         rewired = _propose(sample, subsets[same], kept[same], wirings, 3)
-        found = _rank(sample, _join(found.guesses, _settle(sample, rewired).guesses))
+        found = _settle(sample, _join(found.guesses, rewired))
     if sample is not data:
         found = _settle(data, found.guesses._replace(kept=np.ones((len(found.evidence), n), bool)))
     return found

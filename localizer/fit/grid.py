@@ -8,7 +8,7 @@ resolves a beacon just under a point as well as one far outside them all.
 import numpy as np
 
 from avaloc.arrays import Array, Floats
-from avaloc.localizer.fit.model import Problems, dot
+from avaloc.localizer.fit.model import NEAREST_M2, Problems, dot
 
 _RADII = np.geomspace(0.04, 8.0, 14)  # in units of the points' spread
 _DIRECTIONS = 64
@@ -23,7 +23,7 @@ def sphere(count: int) -> Floats:
 
 
 _UNIT = sphere(_DIRECTIONS)
-_NODES = (_UNIT[:, None] * _RADII[:, None]).reshape(-1, 3)
+_NODES = (_UNIT[:, None] * _RADII[:, None]).reshape(-1, 3).T.astype(np.float32, order="C")
 _AROUND = np.argsort(-_UNIT @ _UNIT.T, axis=1)[:, 1 : 1 + _NEIGHBOURS].T
 
 
@@ -37,30 +37,26 @@ def _inverse(a: Array) -> Array:
     return np.array([[c00, c01, c02], [c01, c11, c12], [c02, c12, c22]]) / determinant
 
 
-def costs(problems: Problems, nodes: Array) -> tuple[Array, Array]:
-    """The least cost (k, nodes) and its moment (k, nodes, 3) for a dipole at each of `nodes` (k, nodes, 3).
+def costs(positions: Array, rows: Array, values: Array, nodes: Array) -> tuple[Array, Array]:
+    """One problem's least cost (g,) and its moment (3, g), for a dipole at each of `nodes` (3, g).
 
     Signs follow the first point, which must not be left out. Works in the arguments' precision.
     """
-    rows, values = problems.rows, problems.values
-    offsets = problems.positions[..., None] - np.ascontiguousarray(nodes.transpose(0, 2, 1))[:, None]
-    inverse_r2 = 1 / (np.einsum("knag,knag->kng", offsets, offsets) + 1e-6)
+    offsets = positions[..., None] - nodes
+    inverse_r2 = 1 / (np.einsum("nag,nag->ng", offsets, offsets) + NEAREST_M2)
     inverse_r3 = inverse_r2 * np.sqrt(inverse_r2)
     # Unit size at every node keeps single precision in range.
-    size = np.sqrt(np.einsum("kn,kng->kg", (rows * rows).sum(axis=(2, 3)), inverse_r3 * inverse_r3))
-    inverse_r3 /= size[:, None]
-    unit = ((rows @ offsets) * (3 * inverse_r2[:, :, None]))[:, :, :, None] * offsets[:, :, None]
+    size = np.sqrt((rows * rows).sum(axis=(1, 2)) @ (inverse_r3 * inverse_r3))
+    unit = ((rows @ offsets) * (3 * inverse_r2[:, None]))[:, :, None] * offsets[:, None]
     unit -= rows[..., None]
-    unit *= inverse_r3[:, :, None, None]
-    inverse = _inverse(np.einsum("knrag,knrbg->abkg", unit, unit))
-    pulls = np.einsum("knrag,knr->nakg", unit, values)
-    pull = pulls[0]
+    unit *= (inverse_r3 / size)[:, None, None]
+    inverse = _inverse(np.einsum("nrag,nrbg->abg", unit, unit))
+    pulls = np.einsum("nrag,nr->nag", unit, values)
+    moment = np.einsum("abg,bg->ag", inverse, pulls[0])
     for _ in range(2):
-        agreement = np.einsum("nakg,akg->nkg", pulls, np.einsum("abkg,bkg->akg", inverse, pull))
-        pull = np.einsum("nakg,nkg->akg", pulls, np.sign(agreement))
-    moment = np.einsum("abkg,bkg->akg", inverse, pull)
-    cost = (values * values).sum(axis=(1, 2))[:, None] - (moment * pull).sum(axis=0)
-    return cost, (moment / size).transpose(1, 2, 0)
+        pull = np.einsum("nag,ng->ag", pulls, np.sign(np.einsum("nag,ag->ng", pulls, moment)))
+        moment = np.einsum("abg,bg->ag", inverse, pull)
+    return (values * values).sum() - (moment * pull).sum(axis=0), moment / size
 
 
 def starts(problems: Problems, count: int) -> tuple[Array, Floats, Floats]:
@@ -72,8 +68,11 @@ def starts(problems: Problems, count: int) -> tuple[Array, Floats, Floats]:
     offsets = problems.positions - centre
     spread = np.sqrt(dot(offsets, offsets).mean(axis=1))[:, None, None] + 1e-3
     rows = problems.rows / np.abs(problems.rows).max(axis=(1, 2, 3), keepdims=True)
-    scaled = Problems(*(part.astype(np.float32) for part in (offsets / spread, rows, problems.values)))
-    cost, moment = costs(scaled, _NODES[None].astype(np.float32))
+    single = (part.astype(np.float32) for part in (offsets / spread, rows, problems.values))
+    # One problem at a time stays in the processor's cache.
+    cost, moment = map(
+        np.array, zip(*(costs(*one, _NODES) for one in zip(*single, strict=True)), strict=True)
+    )
 
     shells = cost.reshape(len(cost), _DIRECTIONS, -1)
     lowest = shells <= shells[:, _AROUND].min(axis=1)
@@ -83,5 +82,5 @@ def starts(problems: Problems, count: int) -> tuple[Array, Floats, Floats]:
     best = np.argpartition(ranked, count, axis=1)[:, :count]
     which, column = np.nonzero(np.take_along_axis(ranked, best, axis=1) < np.inf)
     node = best[which, column]
-    direction = moment[which, node].astype(float)  # only the signs that it implies matter
-    return which, centre[which, 0] + _NODES[node] * spread[which, 0], direction
+    direction = moment[which, :, node].astype(float)  # only the signs that it implies matter
+    return which, centre[which, 0] + _NODES.T[node] * spread[which, 0], direction

@@ -16,7 +16,7 @@ _MAX_STEP = 0.6  # of the distance to the nearest point, over which the field is
 
 
 class Problems(NamedTuple):
-    """`values` = ±`rows` @ B(`positions`) + noise of unit variance. Zero rows and values leave a point out."""
+    """`values` = ±`rows` @ B(`positions`) + noise of unit variance. Zeros leave a point out."""
 
     positions: Floats  # (k, n, 3)
     rows: Floats  # (k, n, 3, 3)
@@ -36,7 +36,10 @@ def apply(matrices: Array, vectors: Array) -> Array:
 
 def regular(normal: Floats) -> Floats:
     """Normal equations that can be solved even where the data leave a direction free."""
-    return normal * (1 + _RIDGE * np.eye(normal.shape[-1])) + 1e-100 * np.eye(normal.shape[-1])
+    result = normal.copy()
+    diagonal = np.einsum("...ii->...i", result)
+    diagonal += _RIDGE * diagonal + 1e-100
+    return result
 
 
 def response(offsets: Floats, rows: Floats) -> Floats:
@@ -57,7 +60,7 @@ def gradient(offsets: Floats, rows: Floats, moment: Floats) -> Floats:
 
 
 def _linearise(problems: Problems, position: Floats, guess: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """At `position`: the best moment with the signs that `guess` implies, its cost, and the normal equations."""
+    """The best moment with the signs that `guess` implies, its cost, normal equations and least range²."""
     k = len(position)
     offsets = problems.positions - position[:, None]
     unit = response(offsets, problems.rows)

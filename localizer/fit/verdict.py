@@ -87,7 +87,7 @@ def _wide(residuals: Residuals, radius: float) -> str:
     bearings = np.sort(np.arctan2(*offsets.T))
     thin, long = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(offsets.T))))
     if long < 0.15 * np.sqrt(residuals.range2[0].min()):
-        cause = "poor geometry, the points are close together for this distance: measure 1 to 4 m around the estimate"
+        cause = "poor geometry, the points are too close together: measure 1 to 4 m around the estimate"
     elif thin < 0.1 * long:
         cause = "poor geometry, the points lie along a line: measure to the side of it"
     elif np.diff(bearings, append=bearings[0] + 2 * np.pi).max() > np.pi:

@@ -39,11 +39,11 @@ def error_map(points: Points, fix: Fix) -> ErrorMap | None:
     )
     data, origin, _ = prepare(points.take(points.spread(_MAP_POINTS)))
     whitening = 1 / np.sqrt(data.noise + (MAP_SCATTER * data.level[:, None]) ** 2)
-    rows = data.rows(np.zeros(1, int)) * whitening[..., None]
-    problems = model.Problems(data.positions[None], rows, (data.values * whitening)[None])
-    plane = np.stack(np.broadcast_arrays(x, y[:, None], beacon[2]), axis=-1).reshape(1, -1, 3) - origin
-    ceiling = max(beacon[2], points.positions[:, 2].max()) - beacon[2]
-    layers = [grid.costs(problems, plane + (0, 0, h))[0] for h in _MAP_HEIGHTS * width if h <= ceiling]
+    problem = data.positions, data.rows(np.zeros(1, int))[0] * whitening[..., None], data.values * whitening
+    plane = np.reshape(np.meshgrid(x, y, beacon[2]), (3, -1)) - origin[:, None]
+    heights = _MAP_HEIGHTS * width
+    heights = heights[heights <= max(0, points.positions[:, 2].max() - beacon[2])]
+    layers = [grid.costs(*problem, plane + np.array([[0], [0], [height]]))[0] for height in heights]
     cost = np.min(layers, axis=0).reshape(len(y), len(x))
     return ErrorMap(x, y, cost - cost.min())
 

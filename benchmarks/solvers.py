@@ -1,0 +1,118 @@
+"""The paper's simulation, with both solvers and the bound: python -m benchmarks.solvers [TRIALS [FOLDER]]
+
+With a folder, it also redraws the paper's figures 3 and 5 there.
+"""
+
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from avaloc.dipole import static_field
+from avaloc.localizer.fit import fit
+from avaloc.localizer.mayr import search
+from benchmarks.burials import pentagon
+
+DEPTHS_M = (0.7, 2.0, 4.0)
+ERRORS = (0.01, 0.02, 0.05, 0.07, 0.10)
+
+
+class Cell(NamedTuple):
+    """RMS errors in metres, each as (horizontal, depth)."""
+
+    bound: np.ndarray
+    fit: np.ndarray
+    mayr: np.ndarray
+    coverage: float
+
+
+def rms(squares):
+    x, y, z = np.mean(squares, axis=0)
+    return np.sqrt([x + y, z])
+
+
+def mayr_errors(burials):
+    """Of the burials for which the paper's solver gives a position."""
+    trials = [(search(burial.points), burial) for burial in burials]
+    return np.array([trial.position - burial.beacon for trial, burial in trials if trial])
+
+
+def simulate(depth, p, trials, mayr_trials=0):
+    """Every fix counts, whatever its status."""
+    rng = np.random.default_rng([round(depth * 10), round(p * 100)])
+    burials = [pentagon(rng, depth, p) for _ in range(trials)]
+    fixes = [fit(burial.points) for burial in burials]
+    errors = np.array([burial.error(fix) for burial, fix in zip(burials, fixes, strict=True)])
+    return Cell(
+        rms([np.diag(burial.bound()) for burial in burials]),
+        rms(errors**2),
+        rms(mayr_errors(burials[:mayr_trials]) ** 2) if mayr_trials else np.full(2, np.nan),
+        np.mean(np.hypot(*errors.T[:2]) <= [fix.radius95 for fix in fixes]),
+    )
+
+
+def peak_offset(alpha_deg, depth=2.0):
+    """Equation 4: where on the surface the field is strongest, for a beacon tilted by `alpha_deg`."""
+    x = np.linspace(-depth, depth, 4001) / 2
+    alpha = np.radians(alpha_deg)
+    b = static_field(np.column_stack([x, 0 * x, 0 * x + depth]), (np.cos(alpha), 0, np.sin(alpha)))
+    return x[np.linalg.norm(b, axis=1).argmax()]
+
+
+def draw(cells, folder):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 3), layout="constrained")
+    alpha = np.arange(0, 360.1, 0.25)
+    axes = figure.add_subplot(xlabel="tilt α of the beacon (°)", ylabel="strongest signal, off by (m)")
+    axes.plot(alpha, [peak_offset(a) for a in alpha])
+    axes.set(title="Beacon 2 m deep", xticks=range(0, 361, 45), xlim=(0, 360))
+    axes.grid(alpha=0.3)
+    figure.savefig(folder / "peak-offset.png", dpi=90)
+
+    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    panels = figure.subplots(2, len(DEPTHS_M), sharex=True, sharey=True)
+    for (row, column), axes in np.ndenumerate(panels):
+        for name, style in (("mayr", "s-C1"), ("fit", "oC0"), ("bound", "k-")):
+            values = [100 * getattr(cells[DEPTHS_M[column], p], name)[row] for p in ERRORS]
+            axes.semilogy(
+                100 * np.array(ERRORS), values, style, label=name.replace("bound", "Cramér-Rao bound")
+            )
+        axes.grid(alpha=0.3)
+        axes.yaxis.set_major_formatter("{x:g}")
+        panels[0, column].set_title(f"{DEPTHS_M[column]:g} m deep")
+        panels[1, column].set_xlabel("error p (%)")
+        panels[row, 0].set_ylabel(f"RMS error {('horizontally', 'in depth')[row]} (cm)")
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="lower right", bbox_to_anchor=(0.99, 0.1))
+    figure.savefig(folder / "solver-errors.png", dpi=90)
+
+
+def main(trials=1000, folder=None):
+    print("RMS error in cm, horizontal / depth\n")
+    print(
+        "| Depth, m | p, % | Bound | `fit` | `fit` ÷ bound | Within `radius95` | `mayr` |\n"
+        + "|---" * 7
+        + "|"
+    )
+    cells = {}
+    for depth in DEPTHS_M:
+        for p in ERRORS:
+            cell = cells[depth, p] = simulate(depth, p, int(trials), int(trials) // 5)
+            bound, ours, mayr = ("{:.1f} / {:.1f}".format(*100 * errors) for errors in cell[:3])
+            ratio = "{:.2f} / {:.2f}".format(*cell.fit / cell.bound)
+            print(
+                f"| {depth:g} | {100 * p:g} | {bound} | {ours} | {ratio} | {cell.coverage:.1%} | {mayr} |",
+                flush=True,
+            )
+    print("\n| Depth, m | `mayr` on exact fields, median error in cm |\n|---|---|")
+    for depth in DEPTHS_M:
+        rng = np.random.default_rng(0)
+        errors = mayr_errors([pentagon(rng, depth, 0) for _ in range(int(trials) // 5)])
+        print(f"| {depth:g} | {100 * np.median(np.linalg.norm(errors, axis=1)):.1f} |")
+    if folder:
+        draw(cells, Path(folder))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

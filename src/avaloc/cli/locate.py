@@ -1,0 +1,51 @@
+"""`avaloc locate`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from avaloc.cli.capture_options import capture_options
+from avaloc.cli.options import detector_options, json_option, setting_option, with_settings
+from avaloc.cli.pose_options import track_options
+from avaloc.errors import InputError
+from avaloc.settings import Settings
+
+_CAPTURE_SUFFIXES = (".sigmf", ".wav", ".mat")
+
+
+@click.command()
+@click.argument("file", metavar="POINTS.csv|CAPTURE", type=click.Path(path_type=Path))
+@setting_option("--method", "solver.method", type=click.Choice(["fit", "mayr"], case_sensitive=False),
+                help="The likelihood fit, or the paper's solver [fit].")  # fmt: skip
+@click.option("--plot", type=click.Path(path_type=Path), metavar="FILE",
+              help="Draw the points, the fix and the error map: .png, .svg or .pdf.")  # fmt: skip
+@track_options
+@detector_options
+@capture_options
+@json_option
+@with_settings
+def command(settings: Settings, file: Path, plot: Path | None, as_json: bool, **walk_options: Any) -> int:
+    """Give each beacon's position from measured points, or from a CAPTURE and its --track.
+
+    POINTS.csv has the columns x,y,z in metres (east, north, up) and either bx,by,bz in tesla or capture, a
+    file recorded at that point. It may add heading,pitch,roll in degrees, and beacon and point as names.
+    """
+    if plot:
+        from avaloc.localizer.plot import check_path
+
+        check_path(plot)
+    if settings.pose.track:
+        if settings.solver.method != "fit":
+            raise click.UsageError("the method mayr is for measured points, not for a walk with --track")
+        from avaloc.cli import locate_walk
+
+        return locate_walk.run(file, settings, as_json, plot, **walk_options)
+    if file.suffix.lower().startswith(_CAPTURE_SUFFIXES):
+        raise InputError(
+            f"{file}: one capture gives no position; add its --track, or list it in a points file"
+        )
+
+    from avaloc.cli import locate_points
+
+    return locate_points.run(file, settings, as_json, plot)

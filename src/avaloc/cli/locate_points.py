@@ -1,0 +1,110 @@
+"""`avaloc locate` on a points file."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from avaloc.cli.fixes import report
+from avaloc.cli.listening import StatusNotes
+from avaloc.cli.output import note, progress
+from avaloc.errors import InputError
+from avaloc.localizer import survey
+from avaloc.localizer.fit.views import error_map
+from avaloc.localizer.points import Points
+from avaloc.localizer.points_file import PointsFile, read_points
+from avaloc.localizer.solvers import solve_all
+from avaloc.records import Fix, Pulse
+from avaloc.settings import Settings
+
+
+class Solved(NamedTuple):
+    fix: Fix
+    rows: list[int]  # of the file
+    points: Points | None  # None if no beacon was heard
+
+
+def run(path: Path, settings: Settings, as_json: bool, plot: Path | None) -> int:
+    file = read_points(path)
+    solved: list[Solved] = []
+
+    def fixes(advance: Callable[[float], None]) -> Iterator[Fix]:
+        for one in (_from_captures if file.captures else _from_vectors)(file, settings, advance):
+            if plot:
+                solved.append(one)
+            yield one.fix
+
+    with progress("Locating") as advance:
+        code = report(fixes(advance), as_json)
+    if plot:
+        _draw(plot, file, solved)
+    return code
+
+
+def _from_vectors(file: PointsFile, settings: Settings, advance: Callable[[float], None]) -> Iterator[Solved]:
+    beacons = file.vectors()
+    fixes = solve_all(beacons, settings.solver)
+    for done, (fix, rows) in enumerate(zip(fixes, file.beacons.values(), strict=True), 1):
+        advance(done / len(beacons))
+        yield Solved(fix, rows, beacons[fix.beacon])
+
+
+def _from_captures(
+    file: PointsFile, settings: Settings, advance: Callable[[float], None]
+) -> Iterator[Solved]:
+    pulses = _detect(file, settings, advance)
+    for name, rows in file.beacons.items():
+        points = [survey.SurveyPoint(file.names[i], file.pose(i), pulses[file.captures[i]]) for i in rows]
+        beacons = survey.sort_out(points)
+        for heard in beacons:
+            fix = survey.locate_heard(heard, points, settings.solver)
+            if name:
+                fix.beacon = name if len(beacons) == 1 else f"{name}/{fix.beacon}"
+            yield Solved(fix, rows, heard.points)
+        if not beacons:
+            fix = Fix(beacon=name or "1", status="none", method=settings.solver.method)
+            fix.reason = "no beacon was heard at two or more of the points"
+            fix.rejected = [survey.withdrawal(point) for point in points]
+            yield Solved(fix, rows, None)
+
+
+def _detect(
+    file: PointsFile, settings: Settings, advance: Callable[[float], None]
+) -> dict[Path, list[Pulse]]:
+    """The pulses of each capture, through the flowgraph. Every capture is checked before the first is run."""
+    from avaloc.hardware.captures import capture_source
+
+    sources = {path: capture_source(replace(settings.capture, path=str(path))) for path in file.captures}
+    for path, source in sources.items():
+        try:
+            with source:
+                if source.info.channels < 3:
+                    raise InputError(
+                        f"{path}: has {source.info.channels} of the three channels that locating needs"
+                    )
+        except InputError as error:
+            raise file.table.error(file.captures.index(path), str(error)) from None
+
+    from avaloc.blocks.receiver import detect
+
+    pulses, notes = {}, StatusNotes()
+    standing = replace(settings, pose=Settings().pose)  # the file says where the antenna was
+    for done, (path, source) in enumerate(sources.items(), 1):
+        pulses[path] = detect(source, standing, notes)
+        advance(done / len(sources))
+    return pulses
+
+
+def _draw(path: Path, file: PointsFile, solved: list[Solved]) -> None:
+    from avaloc.localizer.plot import MAX_PANELS, Panel, save_plot
+
+    if len(solved) > MAX_PANELS:
+        note(f"the plot shows the first {MAX_PANELS} of {len(solved)} beacons")
+    panels = [
+        Panel(
+            fix, file.poses[rows], [file.names[i] for i in rows], error_map(points, fix) if points else None
+        )
+        for fix, rows, points in solved[:MAX_PANELS]
+    ]
+    save_plot(path, panels)
