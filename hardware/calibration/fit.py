@@ -34,7 +34,7 @@ _FORWARD = np.array([0.0, 1.0, 0.0])
 @dataclass(frozen=True)
 class Outcome:
     calibration: Calibration
-    moments: dict[str, Floats]  # A·m², in each beacon's own frame
+    moment: float  # A·m² of the most placed beacon, on which the scale rests
     direction_errors_deg: Floats  # by placement, after the fit
     level_errors: Floats  # relative
 
@@ -239,7 +239,7 @@ def _outcome(problem: _Problem, model: _Model, unit: str, moment: float | None, 
     fields = np.einsum("nij,nj->ni", problem.couplings, model.moments[problem.beacon])
     return Outcome(
         calibration,
-        dict(zip(problem.names, model.moments * moment / size, strict=True)),
+        moment,
         np.degrees(np.arctan(np.linalg.norm([across, quadrature], axis=(0, 2)))),
         np.expm1(np.sum(along * fields, axis=1) / np.linalg.norm(fields, axis=1)),
     )

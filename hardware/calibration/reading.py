@@ -7,10 +7,16 @@ import numpy as np
 
 from avaloc.arrays import Complexes
 from avaloc.errors import InputError
-from avaloc.records import Flag, Pulse
+from avaloc.records import UNTRUSTED_FIELD, Flag, Pulse
 
+_SPOILT = UNTRUSTED_FIELD - {Flag.ELLIPTICAL}  # which is what a calibration is for
 _MIN_SNR_DB = 35.0  # over all pulses
 _MAX_MOTION = 0.03  # of the field
+_ADVICE = {
+    Flag.INCOHERENT: "the channels must share one clock",
+    Flag.DEAD_CHANNEL: "check each antenna's cable",
+    Flag.CLIPPED: "move the beacon away or choose a larger input range",
+}
 
 
 class Reading(NamedTuple):
@@ -24,11 +30,11 @@ def average(pulses: Sequence[Pulse], where: str) -> Reading:
     """One beacon's uncalibrated pulses as one reading. Errors start with `where`."""
     if len(pulses[0].b) != 3:
         raise InputError(f"{where}: calibration needs 3 channels, and this has {len(pulses[0].b)}")
-    good = [pulse for pulse in pulses if pulse.locatable]
+    good = [pulse for pulse in pulses if _SPOILT.isdisjoint(pulse.flags)]
     if not good:
-        if Flag.INCOHERENT in pulses[0].flags:
-            raise InputError(f"{where}: the channels share no clock, so their phases cannot be calibrated")
-        raise InputError(f"{where}: the pulses are clipped; move the beacon away or choose a larger range")
+        flags = sorted({flag for pulse in pulses for flag in pulse.flags if flag in _SPOILT})
+        advice = next((text for flag, text in _ADVICE.items() if flag in flags), "repeat the capture")
+        raise InputError(f"{where}: no pulse is usable ({', '.join(flags)}); {advice}")
     snr = sum(10 ** (pulse.snr_db / 10) for pulse in good)
     if snr < 10 ** (_MIN_SNR_DB / 10):
         raise InputError(

@@ -71,14 +71,24 @@ def similar(a: Pulse, b: Pulse) -> bool:
     )
 
 
+def _phasor(pulse: Pulse) -> list[complex]:
+    """`b` alone is unsteady where an uncalibrated antenna makes the field nearly circular."""
+    return list(map(complex, pulse.b, pulse.b_quad or [0.0] * 3))
+
+
+def _size(pulse: Pulse) -> float:
+    return math.hypot(*pulse.b, *(pulse.b_quad or ()))
+
+
 def _cosine(a: Pulse, b: Pulse) -> float:
-    norms = math.hypot(*a.b) * math.hypot(*b.b)
-    return abs(sum(x * y for x, y in zip(a.b, b.b, strict=False))) / norms if norms else 0.0
+    norms = _size(a) * _size(b)
+    product = sum(x * y.conjugate() for x, y in zip(_phasor(a), _phasor(b), strict=False))
+    return abs(product) / norms if norms else 0.0
 
 
 def field_change(a: Pulse, b: Pulse) -> float:
     """|a ∓ b| over the larger of the two: 0 for equal fields, at most √2."""
-    weak, strong = sorted((math.hypot(*a.b), math.hypot(*b.b)))
+    weak, strong = sorted((_size(a), _size(b)))
     ratio = weak / strong if strong else 1.0
     return math.sqrt(max(1 + ratio**2 - 2 * ratio * _cosine(a, b), 0.0))
 
@@ -100,6 +110,9 @@ def is_echo(pulse: Pulse, of: Pulse) -> bool:
         return False
     offset = abs(pulse.freq_hz - of.freq_hz)
     parallel = _cosine(pulse, of) > 0.95
-    if pulse.snr_db < of.snr_db - _ECHO_DB:
-        return unresolvable(offset, min(pulse.duration, of.duration)) or (parallel and len(pulse.b) > 1)
-    return parallel and offset <= 2 * math.hypot(carrier_sigma(pulse), carrier_sigma(of))
+    if parallel and offset <= 2 * math.hypot(carrier_sigma(pulse), carrier_sigma(of)):
+        return True
+    if pulse.snr_db > of.snr_db - _ECHO_DB:
+        return False
+    inside = apart + pulse.duration < TOUCH_S
+    return (inside and unresolvable(offset, pulse.duration)) or (parallel and len(pulse.b) > 1)

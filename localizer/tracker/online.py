@@ -8,7 +8,7 @@ from avaloc.localizer.tracker import compare
 from avaloc.localizer.tracker.rhythm import Train, find_train
 from avaloc.localizer.tracker.summary import describe
 from avaloc.localizer.tracker.track import MEMORY, Track
-from avaloc.records import Beacon, Pulse
+from avaloc.records import Beacon, Flag, Pulse
 
 MAX_BEACONS = 64
 
@@ -47,9 +47,10 @@ class Tracker:
             if len(costs) > 1 and costs[1][0] - costs[0][0] < _CLEAR_MARGIN:
                 return []
             return [(self._give(costs[0][1], pulse), pulse)]
-        if echo or sum(track.masked_by(pulse) for track in self._tracks.values()) > 1:
+        masked = sum(track.masked_by(pulse) for track in self._tracks.values())
+        if echo or (masked > 1 and Flag.OVERLAP not in pulse.flags):
             return []  # a by-product, or a blend, of beacons already heard
-        if compare.whole(pulse) and (train := find_train(pulse, list(filter(compare.whole, self._pool)))):
+        if compare.whole(pulse) and (train := find_train(pulse, self._pool)):
             return self._confirm(train)
         self._pool.append(pulse)
         return []

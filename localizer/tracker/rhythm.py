@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from avaloc.localizer.tracker.compare import CERTAIN_DB, same_field, similar, time_sigma
+from avaloc.localizer.tracker.compare import CERTAIN_DB, same_field, similar, time_sigma, whole
 from avaloc.records import Pulse
 
 # Every longer period has a whole fraction in this range, and is followed as that with missing pulses.
@@ -39,7 +39,7 @@ def find_train(newest: Pulse, others: Sequence[Pulse]) -> Train | None:
             for index, partner in enumerate(earlier[:_MAX_PARTNERS])
             for period in _periods(partner, newest)
         )
-        proven = [train for train in trains if len(train.pulses) >= needed + _doubt(train, earlier)]
+        proven = [train for train in trains if _proof(train) >= needed + _doubt(train, earlier)]
         if proven:
             return max(proven, key=lambda train: (len(train.pulses), -train.missed))
     return None
@@ -77,6 +77,12 @@ def _extend(pulses: list[Pulse], period: float, jitter: float, earlier: Sequence
             cycles += step
             period = (newest.middle - pulse.middle) / cycles
     return Train(pulses[::-1], period, jitter)
+
+
+def _proof(train: Train) -> float:
+    """In pulses. Doubtful ones can support a train, but never make one."""
+    sound = sum(map(whole, train.pulses))
+    return sound + (len(train.pulses) - sound) / 2 if sound > 1 else 0
 
 
 def _doubt(train: Train, earlier: Sequence[Pulse]) -> int:

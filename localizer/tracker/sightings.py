@@ -62,23 +62,12 @@ def _trains(pulses: Sequence[Pulse]) -> list[Sighting]:
     members: dict[str, list[Pulse]] = {}
     for name, pulse in sorted(given, key=lambda item: item[1].t):
         members.setdefault(tracker.merged.get(name, name), []).append(pulse)
-    return [Sighting(train, _rhythm(train), confirmed=True) for train in members.values()]
-
-
-def _rhythm(train: Sequence[Pulse]) -> Rhythm:
-    """Over a whole capture, from the spacing that most of its gaps are multiples of."""
-    pulses = list(filter(compare.whole, train))
-    gaps = sorted(b.middle - a.middle for a, b in itertools.pairwise(pulses))
-    typical = gaps[len(gaps) // 4], gaps[len(gaps) // 2]
-    options = [
-        gap / step
-        for step in range(1, 6)
-        for gap in typical
-        if step == 1 or gap / step >= SHORTEST_PERIOD_S
-        if gap / step <= LONGEST_PERIOD_S or step == 5
+    periods = {beacon.beacon: beacon.period for beacon in tracker.beacons()}
+    return [
+        Sighting(train, Rhythm(period, 0.0, 0.0).refit(list(filter(compare.whole, train))), confirmed=True)
+        for name, train in members.items()
+        if (period := periods.get(name))
     ]
-    period = min(options, key=lambda p: sum(abs(math.remainder(gap, p)) for gap in gaps) / p)
-    return Rhythm(period, 0.0, 0.0).refit(pulses)
 
 
 def _is_echo(pulses: Sequence[Pulse], index: int) -> bool:

@@ -32,7 +32,7 @@ class Slot(NamedTuple):
 
 class Track:
     def __init__(self, train: Train) -> None:
-        self.recent = train.pulses[-MEMORY:]  # whole pulses, in order of time
+        self.recent = list(filter(compare.whole, train.pulses))[-MEMORY:]  # whole pulses, in order of time
         self.count = len(train.pulses)
         self.present = self.last.t  # when it was last heard, or masked
         self.rivals: set[Track] = set()  # heard at the same time, so certainly other transmitters
@@ -130,7 +130,7 @@ class Track:
         )
 
     def subdivide(self, train: Train) -> bool:
-        """Take a fraction of the period if `train` lies on it with our field: one unit that sends too fast."""
+        """Take a fraction of the period if `train` lies on it with our field: one unit, sending too fast."""
         pairs = [(pulse, self._nearest(pulse)) for pulse in train.pulses]
         if not all(compare.similar(*pair) and compare.same_field(*pair) for pair in pairs):
             return False

@@ -1,0 +1,74 @@
+"""`avaloc scan`."""
+
+from collections.abc import Sequence
+
+import click
+
+from avaloc import standard
+from avaloc.cli.capture_options import capture_options
+from avaloc.cli.device_options import listen_options
+from avaloc.cli.listening import listen
+from avaloc.cli.options import detector_options, json_option, with_settings
+from avaloc.cli.output import note, say, say_json
+from avaloc.records import Beacon, Flag, Pulse
+from avaloc.settings import Settings
+
+_DEPARTURES = {
+    "off_frequency": f"carrier more than {standard.CARRIER_TOLERANCE_HZ:g} Hz off; other receivers may miss it",
+    "drifting": "the carrier is moving",
+    "leak": "carrier leaks between pulses; other receivers may show a second victim",
+    "short_pulse": f"on for less than {1e3 * standard.MIN_WIDTH_S:g} ms",
+    "short_pause": f"off for less than {1e3 * standard.MIN_OFF_S:g} ms",
+    "odd_period": f"period outside {1e3 * standard.MIN_PERIOD_S:g} to {1e3 * standard.MAX_PERIOD_S:g} ms",
+    "unsteady_period": "the period varies",
+    "few_pulses": "rests on fewer than three pulses; listen for longer",
+}
+
+
+@click.command()
+@click.argument("capture", required=False)
+@detector_options
+@capture_options
+@listen_options(10)
+@json_option
+@with_settings
+def command(
+    settings: Settings, capture: str | None, kind: str | None, duration_s: float, as_json: bool
+) -> None:
+    """List the beacons in CAPTURE, or those that a scope or radio hears."""
+    from avaloc.localizer.tracker import group
+
+    pulses: list[Pulse] = []
+    status = listen(settings, capture, kind, duration_s, pulses.append)
+    groups = group(pulses, status.t)
+    beacons = [beacon for beacon, _ in groups]
+    if as_json:
+        for beacon in beacons:
+            say_json(beacon)
+    elif beacons:
+        _say_table(beacons)
+    note(f"{len(beacons)} beacon{'s' * (len(beacons) != 1)} in {status.t:.1f} s")
+    given = {id(pulse) for _, members in groups for pulse in members}
+    _note_leftovers([pulse for pulse in pulses if id(pulse) not in given])
+
+
+def _say_table(beacons: Sequence[Beacon]) -> None:
+    say("beacon  offset Hz  width ms  period ms  pulses  E/N0 dB")
+    for b in beacons:
+        period = "?" if b.period is None else f"{1e3 * b.period:.1f}"
+        say(
+            f"{b.beacon:>6}  {b.freq_hz - standard.CARRIER_HZ:+9.1f}  {1e3 * b.duration:8.1f}  {period:>9}  "
+            f"{b.pulses:6}  {b.snr_db:7.1f}"
+        )
+        for flag in b.flags:
+            say(f"{'':8}{flag}: {_DEPARTURES[flag]}")
+
+
+def _note_leftovers(pulses: Sequence[Pulse]) -> None:
+    """What was heard and not listed must not pass for silence."""
+    if not pulses:
+        return
+    text = f"{len(pulses)} {'pulse fits' if len(pulses) == 1 else 'pulses fit'} no listed beacon"
+    if (unresolved := sum(Flag.UNRESOLVED in pulse.flags for pulse in pulses)) > 2:
+        text += f"; {unresolved} overlap too closely to separate, and may hide another: listen for longer"
+    note(text)
