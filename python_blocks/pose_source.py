@@ -45,7 +45,7 @@ class PoseSource(gr.basic_block, Guarded):
         self.message_port_register_in(UNTIL)
         self.set_msg_handler(UNTIL, self._ignore)
 
-    @guarded(False)
+    @guarded(True)
     def start(self) -> bool:
         chosen = PoseSettings(nmea=(self._source,)) if self._source else pose_settings(self._config)
         if chosen.track:
@@ -57,7 +57,7 @@ class PoseSource(gr.basic_block, Guarded):
                 self._listen(address)
         return True
 
-    @guarded(False)
+    @guarded(True)
     def stop(self) -> bool:
         for listener, _ in self._running:
             listener.stop()

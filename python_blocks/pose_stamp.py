@@ -1,6 +1,7 @@
 """Gives each pulse the antenna's pose at its middle."""
 
 import threading
+import time
 from typing import Any
 
 import msgspec
@@ -12,6 +13,8 @@ from avaloc.blocks.pose_source import PoseNews, pose_settings
 from avaloc.hardware.pose import Stamper
 from avaloc.records import Pulse
 from avaloc.settings.pose import PoseSettings
+
+_REPORT_S = 0.2
 
 
 class _SignalTime(msgspec.Struct):
@@ -28,6 +31,7 @@ class PoseStamp(gr.basic_block, Guarded):
         gr.basic_block.__init__(self, "Pose Stamp", None, None)
         self._config = config
         self._stamper = Stamper(PoseSettings())
+        self._now, self._reported = _SignalTime(), 0.0
         self._lock = threading.RLock()  # flush() comes from another thread
         for port, handler in ((PULSES, self._on_pulse), (POSE, self._on_pose), (HEALTH, self._on_health)):
             self.message_port_register_in(port)
@@ -35,9 +39,10 @@ class PoseStamp(gr.basic_block, Guarded):
         self.message_port_register_out(PULSES)
         self.message_port_register_out(HEALTH)
 
-    @guarded(False)
+    @guarded(True)
     def start(self) -> bool:
         self._stamper = Stamper(pose_settings(self._config))
+        self._reported = time.monotonic()
         return True
 
     def stop(self) -> bool:
@@ -67,17 +72,23 @@ class PoseStamp(gr.basic_block, Guarded):
                 self._stamper.follow(news.source)
             else:
                 self._send(self._stamper.hear(news.source, news.readings, news.problem))
+                if time.monotonic() - self._reported >= _REPORT_S:  # whether or not samples arrive
+                    self._report()
 
     @guarded(None)
     def _on_health(self, message: Any) -> None:
         now = msgspec.json.decode(pdu_json(message), type=_SignalTime)
         with self._lock:
             self._catch_up()
-            if now.t is None or not self._stamper.active:
-                return
-            self._send(self._stamper.release())
-            state, pose, cause = self._stamper.state(now.t, now.epoch)
-            warnings = [*filter(None, [cause]), *self._stamper.warnings(now.epoch)]
+            if now.t is not None:
+                self._now = now
+                self._send(self._stamper.release())
+                self._report()
+
+    def _report(self) -> None:
+        if self._stamper.active:
+            self._reported = time.monotonic()
+            state, pose, warnings = self._stamper.state(self._now.t or 0.0, self._now.epoch)
             report = {"from": "pose", "pose_state": state, "pose": pose, "warnings": warnings}
             self.message_port_pub(HEALTH, to_pdu(report))
 

@@ -1,15 +1,15 @@
 """Records three streams as SigMF that replays to the same pulses."""
 
+import threading
 from typing import Any
 
-import msgspec
 import numpy as np
 import pmt
 from gnuradio import gr
 
 from avaloc.arrays import Array
 from avaloc.blocks.guard import Guarded, guarded
-from avaloc.blocks.messages import END, EPOCH, HEALTH, OVER_RANGE, STREAM, pdu_json, to_pdu
+from avaloc.blocks.messages import END, EPOCH, HEALTH, OVER_RANGE, STREAM, item_type, stream_info, to_pdu
 from avaloc.errors import InputError
 from avaloc.hardware.captures.background import BackgroundRecording
 from avaloc.hardware.stream import Chunk, Span, StreamInfo
@@ -19,14 +19,13 @@ class Recorder(gr.sync_block, Guarded):
     """Connect it to a source, or to the bandpass for a small file. With no `path` it does nothing."""
 
     def __init__(self, path: str = "", item: str = "complex") -> None:
-        gr.sync_block.__init__(
-            self, "Recorder", [{"complex": np.complex64, "float": np.float32}[item]] * 3, None
-        )
+        gr.sync_block.__init__(self, "Recorder", [item_type(item)] * 3, None)
         self._path = str(path)
         self._recording: BackgroundRecording | None = None
+        self.finished = threading.Event()  # a finite stream is on disk to its end
         self.message_port_register_out(HEALTH)
 
-    @guarded(False)
+    @guarded(True)
     def start(self) -> bool:
         self._info: StreamInfo | None = None
         self._clipped: list[Span] = []  # by stream offset
@@ -34,7 +33,7 @@ class Recorder(gr.sync_block, Guarded):
         self._recording = BackgroundRecording(self._path) if self._path else None
         return True
 
-    @guarded(False)
+    @guarded(True)
     def stop(self) -> bool:
         if self._recording:
             self._recording.close()
@@ -44,6 +43,7 @@ class Recorder(gr.sync_block, Guarded):
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         count, first, recording = len(input_items[0]), self.nitems_read(0), self._recording
         if recording is None:
+            self.finished.set()
             return count
         ended = False
         for tag in sorted(self.get_tags_in_window(0, 0, count), key=lambda tag: tag.offset):
@@ -58,11 +58,13 @@ class Recorder(gr.sync_block, Guarded):
         if (warnings := recording.warnings) != self._reported:
             self._reported = warnings
             self.message_port_pub(HEALTH, to_pdu({"from": "recorder", "warnings": warnings}))
+        if ended:
+            self.finished.set()
         return count
 
     def _take(self, tag: Any, recording: BackgroundRecording) -> None:
         if pmt.eq(tag.key, STREAM):
-            self._info = msgspec.json.decode(pdu_json(tag.value), type=StreamInfo)
+            self._info = stream_info(tag.value)
             recording.describe(self._info)
         elif pmt.eq(tag.key, EPOCH):
             recording.epoch = pmt.to_double(tag.value)

@@ -27,7 +27,8 @@ class BackgroundRecording:
         self._name = _timed_name(Path(path)) if path.endswith(os.sep) or Path(path).is_dir() else path
         self._info: StreamInfo | None = None
         self._backlog: deque[Chunk] = deque()
-        self._backlog_bytes = self._skipped = self._skipped_in_all = 0
+        self._backlog_bytes = self._skipped = 0
+        self._fell_behind = False
         self._changed = threading.Condition()
         self._closing, self._failure = False, ""
         self._epoch_saved = 0.0
@@ -40,10 +41,7 @@ class BackgroundRecording:
     @property
     def warnings(self) -> list[str]:
         warnings = [f"the recording {self._name} has stopped: {self._failure}"] if self._failure else []
-        if self._skipped_in_all and self._info:
-            missing_s = self._skipped_in_all / self._info.rate
-            warnings.append(f"the recording {self._name} lacks {missing_s:.1f} s: the disk is too slow")
-        return warnings
+        return warnings + [f"the recording {self._name} has gaps: the disk is too slow"] * self._fell_behind
 
     def describe(self, info: StreamInfo) -> None:
         """Before the first samples, and at any change."""
@@ -62,7 +60,7 @@ class BackgroundRecording:
                 return
             if self._backlog_bytes >= MAX_BACKLOG_BYTES:
                 self._skipped += chunk.lost + chunk.samples.shape[1]
-                self._skipped_in_all += chunk.samples.shape[1]
+                self._fell_behind = True
                 return
             self._backlog.append(Chunk(chunk.samples, chunk.lost + self._skipped, chunk.clipped))
             self._backlog_bytes, self._skipped = self._backlog_bytes + chunk.samples.nbytes, 0

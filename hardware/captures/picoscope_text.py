@@ -20,6 +20,7 @@ _EXPECTED = "a PicoScope export, which begins like Time,Channel A,Channel B"
 _TIME_NAMES = {"t", "time", "zeit", "temps", "tiempo", "tempo", "tijd", "tid", "aika", "czas", "čas", "idő",
                "timp", "zaman", "время", "χρόνοσ", "时间", "時間", "시간"}  # fmt: skip
 _CHANNEL = re.compile(r"(?:[^,;\t]*[^\x21-\x7e]|channel_?|kanal_?|ch_?)?([a-h])\s*(?:[(\[].*)?")
+_MATHS = re.compile(r"\b[A-H] ?[-+*/] ?[A-H\d]")  # a computed channel, such as A+B
 _NOT_DATA = re.compile(r"\n(?=[^\d\n]*\n|[ \t\"]*#)")  # lines without digits, and comments
 _TIME_ROUNDING = 2.5e-7  # relative: PicoScope keeps times in single precision
 
@@ -79,6 +80,7 @@ def _time_column(reader: Reader) -> int:
 def _channel_columns(reader: Reader, time: int) -> tuple[list[int], list[str]]:
     """Lettered channels in the order of their letters; failing that, columns in the file's order."""
     others = [column for column, heading in enumerate(reader.headings) if heading and column != time]
+    others = [column for column in others if not _MATHS.search(reader.headings[column])]
     lettered = sorted((letter, column) for column in others if (letter := _letter(reader.headings[column])))
     with_unit = [column for column in others if reader.units[column]]
     letters = [letter for letter, _ in lettered]

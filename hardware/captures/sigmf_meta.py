@@ -1,5 +1,6 @@
 """The parts of SigMF's metadata that avaloc reads and writes, and its own extension."""
 
+import json
 from datetime import UTC, datetime
 from typing import Annotated, TypeVar
 
@@ -12,7 +13,6 @@ META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 SIGMF_VERSION = "1.2.0"
 EXTENSION, EXTENSION_VERSION = "avaloc", "1.0.0"
 CLIPPED = "clipped"  # an annotation's label
-MAX_BYTES = 64 << 20
 
 Index = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Hertz = Annotated[float, Meta(ge=-1e12, le=1e12)]
@@ -87,11 +87,7 @@ class Collection(Struct):
 
 
 def decode(data: bytes, kind: type[T], name: str) -> T:
-    import json  # unlike msgspec, it finds the encoding and lets NaN pass in keys that we ignore
-
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{name}: larger than the limit of {MAX_BYTES >> 20} MiB for metadata")
-    try:
+    try:  # unlike msgspec, json finds the encoding and lets NaN pass in keys that we ignore
         text = data.decode(json.detect_encoding(data), "replace")
         return msgspec.convert(json.loads(text), kind, strict=False)
     except msgspec.ValidationError as error:

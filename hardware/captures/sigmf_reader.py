@@ -16,6 +16,7 @@ from avaloc.hardware.captures.recording import CHUNK_FRAMES, Recording, merged, 
 from avaloc.hardware.captures.sigmf_meta import COLLECTION, DATA, META, Collection, Metadata, Segment, Stream
 from avaloc.hardware.stream import Chunk, Span
 
+MAX_META_BYTES = 64 << 20
 # A segment's timestamp may be this late, from a computer's clock, without meaning a gap.
 _TIMESTAMP_JITTER_S = 0.1
 
@@ -25,6 +26,12 @@ T = TypeVar("T")
 def read_pair(path: Path) -> Recording:
     """From the name of either file, or their base name."""
     return _Pair(Folder(path.parent), _base(path.name)).recording()
+
+
+def is_dataset(path: Path) -> bool:
+    """Whether metadata beside the file names it as its samples."""
+    meta = path.with_suffix(META)
+    return meta.is_file() and _load(Folder(path.parent), meta.name, Metadata).header.dataset == path.name
 
 
 def read_collection(path: Path) -> Recording:
@@ -50,8 +57,11 @@ def _base(name: str) -> str:
 
 
 def _load(folder: Folder, name: str, kind: type[T]) -> T:
-    with folder.open(folder.find(name)) as file:
-        return sigmf_meta.decode(file.read(sigmf_meta.MAX_BYTES + 1), kind, folder.describe(name))
+    name = folder.find(name)
+    if (folder.size(name) or 0) > MAX_META_BYTES:
+        raise InputError(f"{folder.describe(name)}: larger than the limit of {MAX_META_BYTES >> 20} MiB")
+    with folder.open(name) as file:
+        return sigmf_meta.decode(file.read(), kind, folder.describe(name))
 
 
 def _collection(folder: Folder, name: str) -> Recording:

@@ -104,8 +104,7 @@ def _read(path: Path, settings: CaptureSettings) -> Recording:
     suffix = path.suffix.lower()
     if not path.is_file():
         return _read_by_stem(path, settings)
-    has_meta = path.with_suffix(META).is_file()
-    if suffix == META or (suffix == DATA and (has_meta or not settings.rate)):
+    if suffix == META or (suffix == DATA and (path.with_suffix(META).is_file() or not settings.rate)):
         return sigmf_reader.read_pair(path)
     if suffix == COLLECTION:
         return sigmf_reader.read_collection(path)
@@ -125,7 +124,7 @@ def _read(path: Path, settings: CaptureSettings) -> Recording:
         return picoscope_text.read(path, settings)
     if suffix in (".psdata", ".xlsx", ".xls", ".ods"):
         raise InputError(f"{path}: {suffix} files are not read; export the waveform as MAT or CSV")
-    if has_meta and not settings.rate:  # a dataset that the metadata beside it names
+    if not settings.rate and sigmf_reader.is_dataset(path):
         return sigmf_reader.read_pair(path.with_suffix(META))
     return raw.read(path, settings)
 

@@ -1,7 +1,6 @@
 """WAV files, through libsndfile."""
 
 import os
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,25 +16,21 @@ from avaloc.settings.files import CaptureSettings
 # libsndfile shifts narrow integers to the top of the word, so full scale stays full scale.
 _WORDS = {"PCM_U8": "int16", "PCM_S8": "int16", "PCM_16": "int16", "PCM_24": "int32", "PCM_32": "int32",
           "FLOAT": "float32", "DOUBLE": "float32"}  # fmt: skip
-_UNSTATED_SIZE = 0x7FFF0000  # programs that write to a pipe put at least this in the header
+_UNSTATED_SIZES = range(0x7FFF0000, 1 << 32)  # what a program that writes to a pipe puts in the header
 _MAX_CHANNELS = 64
 
 
 def read(path: Path, settings: CaptureSettings) -> Recording:
     """With a centre frequency, each pair of the file's channels is I and Q."""
+    _check_size(path)
     try:
-        info = soundfile.info(os.fsencode(path), verbose=True)
+        info = soundfile.info(os.fsencode(path))
     except soundfile.LibsndfileError as error:
         raise InputError(f"{path}: not a readable WAV file: {error.error_string}") from None
     if info.subtype not in _WORDS or info.channels > _MAX_CHANNELS:
         raise InputError(
             f"{path}: {info.channels} channels of {info.subtype_info}; "
             f"expected at most {_MAX_CHANNELS}, of PCM or floats"
-        )
-    sizes = re.search(r"^data : (\d+) \(should be (\d+)\)", info.extra_info, re.MULTILINE)
-    if sizes and int(sizes[2]) < int(sizes[1]) < _UNSTATED_SIZE:
-        raise InputError(
-            f"{path}: truncated: it holds {sizes[2]} of the {sizes[1]} bytes that its header counts"
         )
     datatype = Datatype(np.dtype(_WORDS[info.subtype]), is_complex=settings.centre_hz is not None)
     channels, odd = divmod(info.channels, datatype.parts)
@@ -64,3 +59,15 @@ def read(path: Path, settings: CaptureSettings) -> Recording:
         is_complex=datatype.is_complex,
         warnings=[f"{path}: read as two antennas; if it holds I and Q, give --centre"] * maybe_iq,
     )
+
+
+def _check_size(path: Path) -> None:
+    """libsndfile reads a truncated file without a word."""
+    with path.open("rb") as file:
+        header = file.read(28)
+    field = {b"RIFF": header[4:8], b"RF64": header[20:28]}.get(header[:4], b"")
+    stated, size = int.from_bytes(field, "little"), path.stat().st_size
+    if size < stated and (len(field) == 8 or stated not in _UNSTATED_SIZES):
+        raise InputError(
+            f"{path}: truncated: it holds {size} of the {stated + 8} bytes that its header counts"
+        )

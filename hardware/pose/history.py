@@ -59,8 +59,7 @@ class History:
     @property
     def lacks_declination(self) -> bool:
         lines = self.timelines
-        known = self._settings.declination_deg is not None or lines[Kind.VARIATION] or lines[Kind.HEADING]
-        return bool(lines[Kind.MAGNETIC]) and not known
+        return bool(lines[Kind.MAGNETIC]) and not lines[Kind.HEADING] and self._declination(math.inf) is None
 
     def last_times(self) -> list[float]:
         """Of each sensor whose readings are interpolated."""
@@ -122,19 +121,21 @@ class History:
         return None
 
     def _heading(self, time: float) -> float:
-        true, magnetic, variations = (
-            self.timelines[k] for k in (Kind.HEADING, Kind.MAGNETIC, Kind.VARIATION)
-        )
+        true, magnetic = self.timelines[Kind.HEADING], self.timelines[Kind.MAGNETIC]
         if not true and not magnetic and self._settings.fixed_heading_deg is not None:
             return self._settings.fixed_heading_deg
         if true.around(time) or not magnetic:
             return _needed(true, time, "heading")[0]
-        declination = self._settings.declination_deg
-        if declination is None and variations:
-            declination = variations.values[variations.latest_by(time)][0]
+        declination = self._declination(time)
         if declination is None and true:  # mixing two norths would be worse than a pause
             raise PoseUnknown("heading", stale=True)
         return _needed(magnetic, time, "heading")[0] + (declination or 0.0)
+
+    def _declination(self, time: float) -> float | None:
+        stated = self.timelines[Kind.VARIATION] or self.timelines[Kind.GNSS_VARIATION]
+        if self._settings.declination_deg is None and stated:
+            return stated.values[stated.latest_by(time)][0]
+        return self._settings.declination_deg
 
     def _tilt(self, kind: Kind, time: float) -> float:
         if not (line := self.timelines[kind]):

@@ -17,7 +17,7 @@ from avaloc.hardware.pose.timing import LiveClock
 DEFAULT_BAUD = 115_200
 GPSD_PORT = 2947
 _POLL_S, _RETRY_S = 0.2, 0.5
-_SILENCE_S = 3.0  # a TCP peer that lost power never says so
+_SILENCE_S = 3.0
 # gpsd's own JSON drops THS, HDG and XDR, and in 3.22 garbles HDT after GST, so we ask for the sentences.
 _WATCH = b'?WATCH={"enable":true,"nmea":true};\n'
 _NETWORK = re.compile(r"(tcp|gpsd)(?::(?://)?(\[[0-9a-f:]+\]|[\w.-]*)(?::(\d{1,5}))?/?)?", re.I | re.ASCII)
@@ -73,6 +73,7 @@ class Listener:
 
     def __init__(self, address: str, deliver: Callable[[list[Reading], str], None]) -> None:
         self._open, self._deliver = opener(address), deliver
+        self._is_network = bool(_NETWORK.fullmatch(address))
         self._problem = ""
         self._delivered = 0.0
         self._clock = LiveClock()
@@ -103,8 +104,10 @@ class Listener:
                 readings += [Reading(kind, when, values) for kind, values in sentence.facts]
             noise = noise or (bool(data) and arrival - heard > 1)
             if arrival - heard > _SILENCE_S:
-                raise OSError(
-                    "data, but no position or heading in NMEA; check the baud rate" if noise else "silent"
+                if self._is_network:  # a peer that lost power never says so; a serial port does
+                    raise OSError("connected, but no position or heading comes")
+                self._problem = (
+                    "data, but no NMEA position or heading; check the baud rate" if noise else "silent"
                 )
             if readings or arrival - self._delivered >= _POLL_S:
                 self._delivered = arrival

@@ -106,7 +106,7 @@ def _rmc(message: Any) -> _Facts:
     if quality and _text(message, "status") == "A" and (place := _place(message)):
         yield Kind.FLAT_POSITION, (*place, 0.0, QUALITIES.index(quality))
         if variation := _east(message, "mv"):  # receivers without a magnetic model send 0
-            yield Kind.VARIATION, (variation,)
+            yield Kind.GNSS_VARIATION, (variation,)
 
 
 def _gst(message: Any) -> _Facts:

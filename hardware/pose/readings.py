@@ -20,13 +20,14 @@ class Kind(enum.StrEnum):
     ERROR = "error"  # horizontal per axis, vertical
     HEADING = "heading"  # true
     MAGNETIC = "magnetic"  # heading
-    VARIATION = "variation"  # east
+    VARIATION = "variation"  # east, as the compass states it
+    GNSS_VARIATION = "gnss_variation"
     PITCH = "pitch"
     ROLL = "roll"
     PRESSURE = "pressure"  # as a height in the standard atmosphere
 
 
-TIMED_BY_GNSS = frozenset({Kind.POSITION, Kind.FLAT_POSITION, Kind.ERROR})
+TIMED_BY_GNSS = frozenset({Kind.POSITION, Kind.FLAT_POSITION, Kind.ERROR, Kind.GNSS_VARIATION})
 # Which of a kind's values is an angle that wraps.
 _WRAPPING = {Kind.POSITION: 1, Kind.FLAT_POSITION: 1, Kind.HEADING: 0, Kind.MAGNETIC: 0, Kind.ROLL: 0}
 

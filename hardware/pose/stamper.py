@@ -19,23 +19,23 @@ _TRANSIT_S = 0.25  # from a sentence's arrival to the stamp
 
 
 def stamp_pulses(
-    pulses: Iterable[Pulse], settings: PoseSettings, warn: Callable[[str], None] | None = None
+    pulses: Iterable[Pulse], settings: PoseSettings, warn: Callable[[str], None] = lambda warning: None
 ) -> list[Pulse]:
     """The pulses of one capture, each with its pose from `settings.track` or a flag. Raises InputError.
 
     The track is read first, so a lazy `pulses` is not detected in vain.
     """
     stamper = Stamper(settings)
-    stamper.follow(settings.track)
+    track = stamper.follow(settings.track)
     stamped = [out for pulse in pulses for out in stamper.add_pulse(pulse)]
-    missing = sum(pulse.pose is None for pulse in stamped)
-    if missing == len(stamped) > 0:
-        raise InputError(stamper.coverage(stamped[0].epoch, "gives no pose for any pulse"))
-    if warn:
-        for warning in stamper.warnings(stamped[0].epoch if stamped else 0.0):
-            warn(warning)
-        if missing:
-            warn(stamper.coverage(stamped[0].epoch, f"gives no pose for {missing} of {len(stamped)} pulses"))
+    if not stamped:
+        return []
+    epoch, missing = stamped[0].epoch, sum(pulse.pose is None for pulse in stamped)
+    if missing == len(stamped):
+        raise InputError(track.coverage(epoch, "gives no pose for any pulse"))
+    gaps = [track.coverage(epoch, f"gives no pose for {missing} of {len(stamped)} pulses")] if missing else []
+    for warning in stamper.warnings(epoch) + gaps:
+        warn(warning)
     return stamped
 
 
@@ -48,6 +48,7 @@ class Stamper:
         self._track: Track | None = None
         self._problems: dict[str, str] = {}  # of each live sensor
         self._held: deque[Pulse] = deque()
+        self._complaint = ""  # about the latest pulse
         attitude_s = (
             settings.latency_s if settings.attitude_latency_s is None else settings.attitude_latency_s
         )
@@ -59,11 +60,12 @@ class Stamper:
     def active(self) -> bool:
         return bool(self._track or self._problems)
 
-    def follow(self, path: str | Path) -> None:
+    def follow(self, path: str | Path) -> Track:
         if self.active:
             raise InputError(f"{path}: a track must be the only source of poses")
         self._track = Track(path, self._settings)
         self._history = self._track.history
+        return self._track
 
     def hear(self, sensor: str, readings: Iterable[Reading], problem: str = "") -> list[Pulse]:
         """Take readings timed by their arrival. Returns the pulses that need wait no longer."""
@@ -87,47 +89,27 @@ class Stamper:
             released.append(self._stamp(self._held.popleft()))
         return released
 
-    def state(self, t: float, epoch: float | None) -> tuple[str, Pose | None, str]:
-        """A Status's pose_state and pose at the signal time `t`, and why there is no pose."""
+    def state(self, t: float, epoch: float | None) -> tuple[str, Pose | None, list[str]]:
+        """A Status's pose_state, pose and warnings at the signal time `t`."""
+        warnings = self.warnings(epoch) + [self._complaint] * bool(self._complaint)
         if self._track:
             moment = self._track.start(epoch) + t
         else:  # the last moment that every working sensor has reported on
             now = self._clock()
-            moment = min(
-                (last for last in self._history.last_times() if 0 <= now - last <= self._patience_s),
-                default=now,
-            )
+            fresh = (last for last in self._history.last_times() if 0 <= now - last <= self._patience_s)
+            moment = min(fresh, default=now)
         try:
             pose = self._history.pose_at(moment)
         except PoseUnknown as unknown:
-            cause = (
-                self.coverage(epoch, f"has no pose here ({unknown})") if self._track else f"pose: {unknown}"
-            )
-            return "stale" if unknown.flag == Flag.STALE_POSE else "missing", None, cause
-        return pose.quality, pose, ""
+            warnings += [] if self._track else [f"pose: {unknown}"]
+            return "stale" if unknown.flag == Flag.STALE_POSE else "missing", None, warnings
+        return pose.quality, pose, warnings
 
     def warnings(self, epoch: float | None) -> list[str]:
         warnings = [f"{sensor}: {problem}" for sensor, problem in self._problems.items() if problem]
         if self._history.lacks_declination:
             warnings.append("headings are magnetic and no declination is known; give --declination")
-        if self._track:
-            warnings += self._track.warnings
-            if self._track.guesses_start(epoch):
-                warnings.append(
-                    f"{self._track.path}: the capture states no time, so it is taken to begin with this log; "
-                    "if it does not, give --track-start"
-                )
-        elif epoch is None:
-            warnings.append("live poses cannot be tied to a recorded signal; give its walk with --track")
-        return warnings
-
-    def coverage(self, epoch: float | None, complaint: str) -> str:
-        assert self._track
-        first, last = self._track.span(epoch)
-        return (
-            f"{self._track.path}: {complaint}; it runs from {first:.1f} to {last:.1f} s of the capture's time "
-            "(--track-start shifts it), and pose.max_gap_s limits its gaps"
-        )
+        return warnings + (self._track.warnings(epoch) if self._track else [])
 
     def _must_wait(self, pulse: Pulse) -> bool:
         """Whether a reading that could still be interpolated with may be on its way."""
@@ -142,10 +124,16 @@ class Stamper:
     def _stamp(self, pulse: Pulse) -> Pulse:
         if not self.active:
             return pulse
+        self._complaint = ""
         start = self._track.start(pulse.epoch) if self._track else pulse.epoch
+        if start is None or (not self._track and abs(start + pulse.middle - self._clock()) > _MEMORY_S):
+            self._complaint = (
+                "live sensors cannot place a signal that is not live; give its walk with --track"
+            )
+            return replace(pulse, pose=None, flags=[*pulse.flags, Flag.NO_POSE.value])
         try:
-            if start is None:
-                raise PoseUnknown("clock", stale=False)
             return replace(pulse, pose=self._history.pose_at(start + pulse.middle))
         except PoseUnknown as unknown:
+            if self._track:
+                self._complaint = self._track.coverage(pulse.epoch, "gives no pose for some pulses")
             return replace(pulse, pose=None, flags=[*pulse.flags, unknown.flag.value])

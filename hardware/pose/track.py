@@ -26,7 +26,7 @@ _MAX_METRES = 1e7
 class Track:
     def __init__(self, path: str | Path, settings: PoseSettings) -> None:
         self.path, self._start_s = Path(path), settings.track_start_s
-        self.warnings: list[str] = []
+        self._damaged = 0
         self._log: Log | None = None
         self.history = self._read_log(settings) if _is_log(self.path) else _read_table(self.path, settings)
 
@@ -38,13 +38,23 @@ class Track:
         middle = (log.readings[0].time + log.readings[-1].time) / 2
         return epoch if log.dated else epoch - round((epoch - middle) / DAY_S) * DAY_S
 
-    def guesses_start(self, epoch: float | None) -> bool:
-        return self._log is not None and self._start_s is None and epoch is None
+    def warnings(self, epoch: float | None) -> list[str]:
+        warnings = [f"{self.path}: damaged sentences skipped: {self._damaged}"] * bool(self._damaged)
+        if self._log and self._start_s is None and epoch is None:
+            warnings.append(
+                f"{self.path}: the capture states no time, so it is taken to begin with this log; "
+                "if it does not, give --track-start"
+            )
+        return warnings
 
-    def span(self, epoch: float | None) -> tuple[float, float]:
-        """The first and last position, in seconds from the capture's first sample."""
-        times, start = self.history.positions.times, self.start(epoch)
-        return times[0] - start, times[-1] - start
+    def coverage(self, epoch: float | None, complaint: str) -> str:
+        """The complaint, with what the user needs to see a wrong clock."""
+        positions, start = self.history.positions, self.start(epoch)
+        return (
+            f"{self.path}: {complaint}: it runs from {positions.times[0] - start:.1f} to "
+            f"{positions.times[-1] - start:.1f} s of the capture's time (--track-start shifts it), and gaps "
+            f"of over {positions.max_gap_s:.3g} s in position or attitude are not bridged"
+        )
 
     def _read_log(self, settings: PoseSettings) -> History:
         parser, history = Parser(), History(settings)
@@ -63,8 +73,7 @@ class Track:
                 f"{self.path}: no heading: it has no valid HDT, THS, HDG or HDM sentence; "
                 "if the antenna was never turned, give --fixed-heading"
             )
-        if parser.damaged:
-            self.warnings.append(f"{self.path}: damaged sentences skipped: {parser.damaged}")
+        self._damaged = parser.damaged
         return history
 
 
