@@ -1,0 +1,1 @@
+"""Qt displays for GRC flowgraphs, drawn with PyQtGraph."""

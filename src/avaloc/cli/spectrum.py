@@ -1,0 +1,65 @@
+"""`avaloc spectrum`: compile grc/spectrum.grc and run it on the chosen source."""
+
+import os
+import runpy
+import tempfile
+from pathlib import Path
+from typing import get_args, get_type_hints
+
+import click
+import msgspec
+
+from avaloc.cli import flowgraphs
+from avaloc.cli.capture_options import capture_options
+from avaloc.cli.device_options import device_options
+from avaloc.cli.listening import refuse_capture_options
+from avaloc.cli.options import setting_option, with_settings
+from avaloc.errors import InputError
+from avaloc.hardware.sources import make_source
+from avaloc.settings import Settings, override
+from avaloc.settings.signal import ReceiverSettings
+
+_KINDS = get_args(get_type_hints(ReceiverSettings)["source"])
+
+
+@click.command()
+@click.argument("capture", required=False)
+@click.option("--source", type=click.Choice(_KINDS, case_sensitive=False), help="[the settings' choice]")
+@setting_option("--scene", "simulator.scene", metavar="FILE.toml", help="What the simulator plays.")
+@device_options
+@capture_options
+@with_settings
+def command(settings: Settings, capture: str | None, source: str | None) -> None:
+    """Show spectrum and waterfalls of all three channels, from CAPTURE or a live source."""
+    from avaloc.blocks.gui.spectrum_display import Analyser
+
+    if capture and source not in (None, "capture"):
+        raise InputError(f"a capture file does not go with --source {source}")
+    settings = override(
+        settings, {"receiver.source": "capture" if capture else source, "capture.path": capture}
+    )
+    if settings.receiver.source != "capture":
+        refuse_capture_options(settings.receiver.source)
+    with make_source(settings) as trial:  # refuse a bad source before a window opens
+        Analyser(trial.info)
+    if not os.environ.get("QT_QPA_PLATFORM", "xcb").startswith(("offscreen", "vnc", "linuxfb", "eglfs")):
+        flowgraphs.require_screen("The page of 'avaloc serve' has a small spectrum too.")
+    with tempfile.TemporaryDirectory(prefix="avaloc-") as name:
+        config = Path(name, "settings.toml")
+        _write(settings, config)
+        flowgraphs.generate([flowgraphs.FOLDER / "spectrum.grc"], Path(name))
+        program = runpy.run_path(str(Path(name, "avaloc_spectrum.py")))
+        program["main"](options=program["argument_parser"]().parse_args([f"--config={config}"]))
+
+
+def _write(settings: Settings, path: Path) -> None:
+    """The flowgraph reads one file, so the options go into it, with paths that hold from anywhere."""
+    import tomlkit
+
+    from avaloc import toml_files
+
+    anchored = toml_files.convert(msgspec.to_builtins(settings), Settings, "options", Path.cwd())
+    tables = msgspec.to_builtins(anchored)
+    wanted = ("receiver", settings.receiver.source)
+    kept = {name: {k: v for k, v in tables[name].items() if v is not None} for name in wanted}
+    path.write_text(tomlkit.dumps(kept), encoding="utf-8")
