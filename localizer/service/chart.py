@@ -17,11 +17,11 @@ from avaloc.records import Fix, Pose
 INK, FAINT, TRACK, ALARM = "#000", "#c8c8c8", "#6b6b6b", "#c40000"
 LOCATED, UNCERTAIN, MARKED, ANTENNA = "#00702e", "#ffd400", "#707070", "#0047c2"
 # The error map's bands: how much worse than the best position the data fit, as chi-square.
-BANDS = ((1000.0, "#f3ecfa"), (100.0, "#e2d0f3"), (25.0, "#c9a6ea"), (6.0, "#a970de"))
+BANDS = ((1000.0, "#f0e6fa"), (100.0, "#e0ccf3"), (25.0, "#ccabec"), (6.0, "#b07ee0"))
 CHI2_95 = 5.991  # two degrees of freedom
 
 MARGIN_PX = 44
-MIN_SPAN_M = 4.0
+MIN_SPAN_M = 2.0
 FONT_PX = 17
 
 
@@ -53,12 +53,16 @@ class _Canvas:
     def pixels(self, places: ArrayLike) -> Floats:
         return (np.asarray(places, dtype=float) - self.centre) * [self.scale, -self.scale] + self.size / 2
 
-    def add(self, tag: str, text: str | None = None, **attributes: object) -> None:
+    def add(self, tag: str, text: str | None = None, /, **attributes: object) -> None:
         shown = {
             key.strip("_").replace("_", "-"): f"{value:.1f}" if isinstance(value, float) else str(value)
             for key, value in attributes.items()
         }
         ElementTree.SubElement(self.root, tag, shown).text = text
+
+    def svg(self) -> str:
+        self.root[:] = sorted(self.root, key=lambda node: node.tag == "text")  # nothing covers a label
+        return ElementTree.tostring(self.root, encoding="unicode")
 
     def path(self, lines: Iterable[ArrayLike], **style: object) -> None:
         strokes = ("L".join(f"{x:.1f} {y:.1f}" for x, y in self.pixels(line)) for line in lines)
@@ -90,7 +94,7 @@ def draw(sketch: Sketch, width: int, height: int, *, close: bool = False, receiv
     for fix in sketch.findings.fixes:
         if fix.x is not None:
             _victim(canvas, fix)
-    return ElementTree.tostring(canvas.root, encoding="unicode")
+    return canvas.svg()
 
 
 def _in_view(sketch: Sketch, close: bool, receiver: str | None) -> list[tuple[float, float]]:
@@ -113,10 +117,12 @@ def _error_map(canvas: _Canvas, surface: ErrorMap) -> None:
         shapes, offsets = contours.filled(-1.0, math.log1p(level))
         rings = [r for s, cuts in zip(shapes, offsets, strict=True) for r in np.split(s, cuts[1:-1])]
         canvas.path(rings, class_="error-map", fill=colour, fill_rule="evenodd")
+    frame = [(x[i], y[j]) for i, j in ((0, 0), (-1, 0), (-1, -1), (0, -1), (0, 0))]
+    canvas.path([frame], stroke=BANDS[-1][1], stroke_dasharray="2 4")  # it says nothing of places beyond
 
 
 def _grid(canvas: _Canvas) -> None:
-    wanted = 70 / canvas.scale  # metres between lines that leave room for their labels
+    wanted = 48 / canvas.scale  # metres between lines that leave room for their labels
     decade = 10 ** math.floor(math.log10(wanted))
     step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= wanted)
     low, high = (canvas.centre + sign * canvas.size / 2 / canvas.scale for sign in (-1, 1))
@@ -130,7 +136,7 @@ def _grid(canvas: _Canvas) -> None:
     for y in ys:
         if 16 < (down := canvas.pixels((0, y))[1]) < canvas.size[1] - 20:
             canvas.label(f"{y:.8g}", 5, down + 5, **small)
-    canvas.label(f"↑ N · grid {step:g} m", canvas.size[0] - 8, 22, text_anchor="end")
+    canvas.label(f"↑ N · grid {step:g} m", canvas.size[0] - 6, 16, text_anchor="end", **small)
 
 
 def _point(canvas: _Canvas, point: PointView) -> None:
@@ -156,7 +162,7 @@ def _antenna(canvas: _Canvas, pose: Pose, name: str) -> None:
 
 def _victim(canvas: _Canvas, fix: Fix) -> None:
     """Located is a solid disc, uncertain a diamond in a dashed ellipse: shape says it as well as colour."""
-    x, y = canvas.pixels((fix.x, fix.y))
+    x, y = canvas.pixels(np.array([fix.x, fix.y]))
     located = fix.status == "located"
     colour = MARKED if fix.marked else LOCATED if located else UNCERTAIN
     if fix.cov is not None:
@@ -181,5 +187,7 @@ def _victim(canvas: _Canvas, fix: Fix) -> None:
     else:
         diamond = f"M{x:.1f} {y - 11:.1f}l11 11l-11 11l-11 -11z"
         canvas.add("path", class_="victim", d=diamond, fill=colour, stroke=INK, stroke_width=2)
-    text = fix.beacon + (" ✓" if fix.marked else "" if located else " ?")
-    canvas.label(text, x + 14, y - 10, font_size=22, fill=INK if colour == UNCERTAIN else colour)
+    text = fix.beacon + (" ✓" if fix.marked else "" if located else "?")
+    canvas.label(
+        text, x, y - 17, font_size=20, text_anchor="middle", fill=INK if colour == UNCERTAIN else colour
+    )

@@ -1,25 +1,58 @@
 """What is known of a receiver from the arrival of its messages."""
 
+import time
 from dataclasses import dataclass
 
-from avaloc.records import Status
+from avaloc.localizer.service.entries import Gap
+from avaloc.records import Pose, Pulse, Status
 
 SILENCE_S = 2.0  # four missed heartbeats, which leaves a second to tell the operator
+ENDED = ("finished", "stopped", "failed")  # states after which silence is expected
 
 
 @dataclass
 class Contact:
     """One receiver as last heard. Times are monotonic."""
 
-    heard: float
-    run: str
+    heard: float = 0.0
+    status: Status | None = None  # a foreign publisher may send none
+    t: float = 0.0  # the signal time that it has reached
+    pulsed: float | None = None
+    worked: float | None = None  # when it was last known to be listening
+    run: str = ""  # and in which run
     former_run: str | None = None
     doubled: float | None = None  # when it last went back to that run: two receivers share the name
-    status: Status | None = None  # a foreign publisher may send none
-    pulsed: float | None = None
-    t: float = 0.0  # the signal time that it has reached
+
+    def hear(self, record: Pulse | Status, now: float) -> Gap | None:
+        """Take a message. If it ends a time in which the receiver was not listening, that is the result."""
+        had_heartbeat, self.heard = self.status is not None, now
+        if isinstance(record, Status):
+            self.status, self.t = record, record.t
+            if record.state != "ok":
+                return None
+        else:
+            if self.status and self.status.run not in ("", record.run) and record.run != self.former_run:
+                self.status = None  # it was the last run's
+            self.pulsed = now
+            self.t = max(record.t + record.duration, self.status.t if self.status else 0.0)
+        worked, self.worked = self.worked, now
+        if record.run == self.former_run:
+            self.doubled = now
+            return None
+        restarted = worked is not None and record.run != self.run
+        if restarted:
+            self.former_run, self.pulsed = self.run, now if isinstance(record, Pulse) else None
+        self.run = record.run
+        if worked is not None and (restarted or (had_heartbeat and now - worked > SILENCE_S)):
+            return Gap(at=time.time(), receiver=record.receiver, duration=now - worked, restarted=restarted)
+        return None
 
     def state(self, now: float) -> str:
         reported = self.status.state if self.status else "ok"
-        ended = reported in ("finished", "failed")
-        return "silent" if now - self.heard > SILENCE_S and not ended else reported
+        return "silent" if now - self.heard > SILENCE_S and reported not in ENDED else reported
+
+    @property
+    def pose(self) -> Pose | None:
+        """Where the antenna is now, if the heartbeat says."""
+        status = self.status
+        return status.pose if status and status.pose_state not in ("missing", "stale") else None

@@ -7,16 +7,25 @@ import zmq
 
 from avaloc import wire
 from avaloc.errors import InputError
-from avaloc.localizer.service.contact import SILENCE_S, Contact
+from avaloc.localizer.service.contact import Contact
 from avaloc.localizer.service.entries import Gap
 from avaloc.localizer.service.ledger import Ledger
 from avaloc.localizer.service.spool import Spool
 from avaloc.records import Pulse, Status
 
 MAX_RECEIVERS = 32
-MAX_QUEUED_MESSAGES = 200_000  # ZeroMQ's default of 1000 would lose a fast run
-RECONNECT_MS = 50
 TURN_S = 0.05  # the longest that one poll keeps the page waiting
+
+_OPTIONS = {
+    zmq.LINGER: 0,
+    zmq.RCVHWM: 200_000,  # the default of 1000 would lose pulses of a fast run
+    zmq.RECONNECT_IVL: 50,  # ms
+    # A receiver that loses power leaves a connection that looks open, and would never be made again.
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.TCP_KEEPALIVE_IDLE: 3,
+    zmq.TCP_KEEPALIVE_INTVL: 1,
+    zmq.TCP_KEEPALIVE_CNT: 3,
+}
 
 
 class Intake:
@@ -30,17 +39,13 @@ class Intake:
         self.drained = True  # the last poll left nothing waiting
 
     def open(self) -> None:
-        self._socket = zmq.Context.instance().socket(zmq.SUB)
-        self._socket.linger = 0
-        self._socket.rcvhwm = MAX_QUEUED_MESSAGES
-        self._socket.reconnect_ivl = RECONNECT_MS
-        # A receiver that loses power leaves a connection that looks open and would never be made again.
-        self._socket.tcp_keepalive = self._socket.tcp_keepalive_intvl = 1
-        self._socket.tcp_keepalive_idle = self._socket.tcp_keepalive_cnt = 3
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
+        for option, value in _OPTIONS.items():
+            self._socket.setsockopt(option, value)
         self._socket.subscribe(b"")
         for address in self.addresses:
             try:
-                self._socket.ipv6 = "[" in address
+                self._socket.setsockopt(zmq.IPV6, "[" in address)
                 self._socket.connect(address)
             except (zmq.ZMQError, UnicodeError):
                 self.close()
@@ -66,14 +71,14 @@ class Intake:
 
     def _receive(self) -> Pulse | Status | None:
         try:
-            frame = self._socket.recv(zmq.NOBLOCK, copy=False)
+            frame = self._socket.recv(zmq.NOBLOCK, copy=False).buffer
         except zmq.Again:
             self.drained = True
             return None
         try:
             if len(frame) > wire.MAX_MESSAGE_BYTES:  # refused before it is copied
                 raise wire.MalformedMessage(f"{len(frame)} bytes, over the limit of {wire.MAX_MESSAGE_BYTES}")
-            record = wire.decode(frame.bytes)
+            record = wire.decode(bytes(frame))
             if record.receiver not in self.contacts and len(self.contacts) >= MAX_RECEIVERS:
                 raise wire.MalformedMessage(f"more than {MAX_RECEIVERS} receivers")
         except wire.MalformedMessage as error:
@@ -83,23 +88,9 @@ class Intake:
         return record
 
     def _take(self, record: Pulse | Status) -> Iterator[Pulse | Gap]:
-        now = time.monotonic()
-        contact = self.contacts.setdefault(record.receiver, Contact(now, record.run))
-        restarted = record.run not in (contact.run, contact.former_run)
-        if record.run == contact.former_run:
-            contact.doubled = now
-        if restarted or (contact.status and now - contact.heard > SILENCE_S):
-            yield Gap(
-                at=time.time(), receiver=record.receiver, duration=now - contact.heard, restarted=restarted
-            )
-        if restarted:
-            contact = self.contacts[record.receiver] = Contact(now, record.run, contact.run)
-        contact.heard = now
+        if gap := self.contacts.setdefault(record.receiver, Contact()).hear(record, time.monotonic()):
+            yield gap
         if isinstance(record, Status):
-            contact.status, contact.t = record, record.t
             self.ledger.expect(record)
-            return
-        contact.pulsed = now
-        contact.t = max(record.t + record.duration, contact.status.t if contact.status else 0.0)
-        if pulse := self.ledger.admit(record):
+        elif pulse := self.ledger.admit(record):
             yield pulse

@@ -96,7 +96,7 @@ def _victim(fix: Fix, beacon: Beacon | None) -> Sequence[str]:
         fix.beacon,
         ("no position" if fix.status == "none" else fix.status) + ", marked" * fix.marked,
         "" if fix.x is None else f"{fix.x:.2f}, {fix.y:.2f}",
-        wording.radius(fix),
+        "" if fix.x is None else wording.radius(fix),
         "" if fix.x is None else wording.depth(fix),
         "" if fix.lat is None else f"{fix.lat:.7f}, {fix.lon:.7f}",
         f"{beacon.freq_hz:.0f} Hz, {beacon.duration * 1000:.0f} ms" if beacon else "",

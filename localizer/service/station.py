@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from avaloc.errors import AvalocError, InputError
 from avaloc.localizer.service import wording
-from avaloc.localizer.service.contact import SILENCE_S, Contact
+from avaloc.localizer.service.contact import ENDED, SILENCE_S, Contact
 from avaloc.localizer.service.engine import IDLE_S, Engine
 from avaloc.localizer.service.entries import (
     MAX_POINT_PULSES,
@@ -37,7 +37,6 @@ MAX_POINTS = 200
 LATE_S = 3.0  # guidance that lags by more is withheld
 SYNC_S = 1.0  # a power cut loses at most this much of the journal
 ANSWER_S = 10.0  # an action is answered by now, even if the solver is still behind
-STRAGGLER_S = 1.0  # how long after "finished" a missing pulse may still come
 GIVE_UP_S = 20.0  # of silence, when waiting for a receiver to finish
 
 
@@ -111,12 +110,7 @@ class Station:
                     self._record(entry)
                     if self._measurement and isinstance(entry, Pulse):
                         self._measurement.offer(entry)
-            self.engine.follow(
-                {
-                    name: (contact.status.pose if contact.status else None, contact.t)
-                    for name, contact in self.intake.contacts.items()
-                }
-            )
+            self.engine.follow({name: (c.pose, c.t) for name, c in self.intake.contacts.items()})
             await asyncio.sleep(IDLE_S if self.intake.drained or self.engine.backlog >= MAX_BACKLOG else 0)
 
     async def keep_journal(self) -> None:
@@ -131,20 +125,20 @@ class Station:
         await self.engine.settle()
 
     def _ended(self) -> bool:
-        now, contacts = time.monotonic(), self.intake.contacts
-        if not self.intake.drained:
-            return False
-        for name, contact in contacts.items():
-            state, silence = contact.state(now), now - contact.heard
-            if state == "failed" and contact.status:
-                raise AvalocError(f"receiver {name} failed: {contact.status.message}")
-            if state == "silent" and contact.status and silence > GIVE_UP_S:
-                raise AvalocError(f"receiver {name} fell silent before it had finished")
-        return len(contacts) >= len(self.intake.addresses) and all(
-            contact.state(now) == "finished"
-            and (not self.intake.ledger.lost(name) or now - contact.heard > STRAGGLER_S)
-            for name, contact in contacts.items()
-        )
+        contacts = self.intake.contacts
+        over = [self._is_over(name, contact) for name, contact in contacts.items()]
+        return self.intake.drained and len(contacts) >= len(self.intake.addresses) and all(over)
+
+    def _is_over(self, name: str, contact: Contact) -> bool:
+        now = time.monotonic()
+        state, silence = contact.state(now), now - contact.heard
+        if state != "finished" and (self.intake.spool or contact.status is None):
+            return False  # a supervised receiver will be back, and of a foreign one we cannot tell
+        if state == "failed" and contact.status:
+            raise AvalocError(f"receiver {name} failed: {contact.status.message}")
+        if state == "silent" and silence > GIVE_UP_S:
+            raise AvalocError(f"receiver {name} fell silent before it had finished")
+        return state in ENDED
 
     def _record(self, entry: Entry) -> None:
         if self.journal:
@@ -204,8 +198,7 @@ class Station:
         contact = self.intake.contacts[measurement.receiver]
         if not measurement.pulses and (contact.status is None or time.monotonic() - contact.heard > 1):
             raise Refused(f"not measured: nothing came from receiver {measurement.receiver}")
-        pose = replace(request.pose, quality="manual", origin=None)
-        return Point(at=time.time(), name=measurement.name, pose=pose, pulses=measurement.pulses)
+        return Point(at=time.time(), name=measurement.name, pose=request.pose, pulses=measurement.pulses)
 
     def _begin(self, request: Measure) -> _Measurement:
         contacts = self.intake.contacts
@@ -260,19 +253,17 @@ class Station:
 
     def _receiver(self, name: str, contact: Contact, findings: Findings) -> ReceiverView:
         now, guidance = time.monotonic(), self.engine.guidance.get(name)
-        pulse_age = None if contact.pulsed is None else now - contact.pulsed
-        quiet = pulse_age is None or pulse_age > wording.QUIET_S
         return ReceiverView(
             name=name,
             state=contact.state(now),
             silent_s=now - contact.heard,
-            pulse_age_s=pulse_age,
+            pulse_age_s=None if contact.pulsed is None else now - contact.pulsed,
             lost=self.intake.ledger.lost(name),
             status=contact.status,
             guidance=guidance,
             headline=wording.outage(contact, now)
             or self._lag()
-            or wording.direction(guidance, findings, quiet),
+            or wording.direction(guidance, findings, contact, now),
             alerts=wording.alerts(name, contact, findings, now, time.time()),
         )
 

@@ -9,10 +9,22 @@ from avaloc.localizer import survey
 from avaloc.localizer.service.entries import Move, Point, Remove
 from avaloc.localizer.service.views import PointView
 from avaloc.localizer.tracker import mismatch
-from avaloc.records import Beacon, Fix
+from avaloc.records import Beacon, Fix, Pose
 from avaloc.settings import Settings
 
 ErrorMap = tuple[Floats, Floats, Floats]  # x, y, and the rise in χ² at [y, x]
+
+
+def _by_hand(pose: Pose, settings: Settings) -> Pose:
+    """A typed pose is no better than a track that states no errors."""
+    usual = settings.search
+    return replace(
+        pose,
+        quality="manual",
+        sigma_horizontal=pose.sigma_horizontal or usual.track_error_m,
+        sigma_heading=pose.sigma_heading or usual.heading_error_deg,
+        sigma_tilt=pose.sigma_tilt or usual.tilt_error_deg,
+    )
 
 
 class Tape:
@@ -20,7 +32,9 @@ class Tape:
 
     def __init__(self, settings: Settings, points: tuple[Point, ...] = ()) -> None:
         self._settings, self.points = settings, points
-        self._survey = [survey.SurveyPoint(point.name, point.pose, point.pulses) for point in points]
+        self._survey = [
+            survey.SurveyPoint(point.name, _by_hand(point.pose, settings), point.pulses) for point in points
+        ]
         self._suggestions: dict[str | None, tuple[float, float, float]] = {}
 
     def after(self, entry: Point | Move | Remove) -> "Tape":

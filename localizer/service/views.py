@@ -33,11 +33,12 @@ class Findings(Struct, kw_only=True):
 class Headline(Struct, kw_only=True):
     """The one thing that a searcher needs to know now."""
 
-    kind: Literal["dead", "wait", "listening", "signal", "uncertain", "located", "dig", "done"]
+    kind: Literal["dead", "wait", "listening", "signal", "uncertain", "located", "dig", "dig_at", "done"]
     title: str
     figure: str = ""  # in the largest type
     detail: str = ""
     turn: float | None = None  # of the arrow, clockwise from the antenna's forward axis
+    distance: float | None = None  # in that direction
     beacon: str | None = None
 
 

@@ -15,7 +15,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from avaloc.errors import InputError
+from avaloc.errors import AvalocError, InputError
 from avaloc.localizer.service import access, chart
 from avaloc.localizer.service.entries import Action
 from avaloc.localizer.service.station import Refused, Station
@@ -63,7 +63,7 @@ class Page:
         except (OSError, TypeError, UnicodeError) as error:
             code = getattr(error, "errno", None) or 0
             if code == errno.EADDRINUSE:
-                raise InputError(
+                raise AvalocError(
                     f"port {port} is in use: stop what is using it, or give --port or --no-page"
                 ) from None
             cause = os.strerror(code) if code > 0 else "no such host"

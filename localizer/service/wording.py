@@ -1,6 +1,7 @@
 """What to tell the searcher. The page and the terminal both show these words."""
 
 import math
+from typing import Literal
 
 from avaloc.localizer.service.contact import Contact
 from avaloc.localizer.service.views import Findings, Headline, State
@@ -8,8 +9,11 @@ from avaloc.records import Fix, Guidance
 
 QUIET_S = 4.0  # three periods without a pulse: an arrow along the field line is then out of date
 GAP_SHOWN_S = 30.0
+UNDER_M = 0.1
+SIDES = ("ahead", "ahead right", "right", "back right", "back", "back left", "left", "ahead left")
 CARRY_ON = "Search with your transceiver."
 
+OUTAGES = {"no_samples": "No samples", "stopped": "Receiver stopped"}
 POSE_ALERTS = {
     "missing": "No position from GNSS: new pulses cannot improve the fix.",
     "stale": "The GNSS position is out of date: new pulses cannot improve the fix.",
@@ -23,9 +27,9 @@ def metres(distance: float) -> str:
 def radius(fix: Fix) -> str:
     """Rounded up: a radius must never look better than it is."""
     if fix.radius95 is None:
-        return ""
+        return "?"
     centimetres = math.ceil(fix.radius95 * 100)
-    return f"±{centimetres} cm" if centimetres < 100 else f"±{metres(math.ceil(centimetres / 10) / 10)}"
+    return f"{centimetres} cm" if centimetres < 100 else f"{math.ceil(centimetres / 10) / 10:.1f} m"
 
 
 def depth(fix: Fix) -> str:
@@ -40,7 +44,7 @@ def summary(fix: Fix) -> str:
     """A fix on one line."""
     parts = [f"victim {fix.beacon}: {'no position' if fix.status == 'none' else fix.status}"]
     if fix.x is not None:
-        parts += [f"x {fix.x:.2f} y {fix.y:.2f} m {radius(fix)}".rstrip(), depth(fix)]
+        parts += [f"x {fix.x:.2f} y {fix.y:.2f} m ±{radius(fix)}", depth(fix)]
     if fix.lat is not None:
         parts.append(f"{fix.lat:.7f}° {fix.lon:.7f}°")
     return ", ".join(filter(None, [*parts, "marked" * fix.marked, fix.reason, *fix.warnings]))
@@ -48,7 +52,7 @@ def summary(fix: Fix) -> str:
 
 def no_receiver(addresses: list[str]) -> Headline:
     return Headline(
-        kind="dead", title="No receiver", detail=f"Nothing from {', '.join(addresses)}. {CARRY_ON}"
+        kind="dead", title="No receiver", detail=f"Nothing from {', '.join(addresses)}.\n{CARRY_ON}"
     )
 
 
@@ -67,80 +71,88 @@ def outage(contact: Contact, now: float) -> Headline | None:
             cause = "" if contact.status else "It sends no heartbeat, so it may be dead or out of range."
             title, figure = "Receiver silent", f"{now - contact.heard:.0f} s"
         case _:
-            title, figure = "No samples" if state == "no_samples" else "Receiver failed", ""
-    return Headline(kind="dead", title=title, figure=figure, detail=f"{cause} {CARRY_ON}".strip())
+            title, figure = OUTAGES.get(state, "Receiver failed"), ""
+    return Headline(kind="dead", title=title, figure=figure, detail=f"{cause}\n{CARRY_ON}".strip())
 
 
-def direction(guidance: Guidance | None, findings: Findings, quiet: bool) -> Headline:
-    """The headline of a working receiver. `quiet` says that it has heard no pulse lately."""
-    fixes = {fix.beacon: fix for fix in findings.fixes}
-    unmarked = [fix for fix in findings.fixes if not fix.marked]
-    fix = fixes.get(guidance.beacon or "") if guidance else None
-    taped = [fix for fix in unmarked if fix.x is not None and fix.used]
-    if (
-        guidance
-        and fix
-        and not fix.marked
-        and fix not in taped
-        and guidance.mode not in ("listen", "field_line")
-    ):
+def direction(guidance: Guidance | None, findings: Findings, contact: Contact, now: float) -> Headline:
+    """The headline of a working receiver."""
+    quiet = contact.pulsed is None or now - contact.pulsed > QUIET_S
+    unmarked = {fix.beacon: fix for fix in findings.fixes if not fix.marked}
+    taped = [fix for fix in unmarked.values() if fix.x is not None and fix.used]
+    fix = unmarked.get(guidance.beacon or "") if guidance else None
+    # With neither a pose nor a pulse of late, the guidance starts from where the searcher once was.
+    placed = contact.pose is not None or not quiet
+    if guidance and fix and fix not in taped and placed and guidance.mode in ("to_fix", "side_step", "dig"):
         return _to_fix(guidance, fix)
     if taped:
         return _by_tape(min(taped, key=lambda fix: fix.status != "located"), findings)
-    if guidance and guidance.mode == "field_line" and not quiet and not (fix and fix.marked):
-        return Headline(
-            kind="signal",
-            title="Follow the signal",
-            figure=f"≈ {metres(guidance.distance)}" if guidance.distance is not None else "",
-            detail=sentence(guidance.message),
-            turn=guidance.turn,
-            beacon=guidance.beacon,
-        )
+    if guidance and fix and guidance.mode == "field_line" and not quiet:
+        return _arrow(guidance, "signal", "Signal", sentence(guidance.message))
+    if guidance and fix and guidance.mode == "listen":
+        return Headline(kind="signal", title="Signal", detail=sentence(guidance.message), beacon=fix.beacon)
     if unmarked:
-        names = ", ".join(fix.beacon for fix in unmarked)
-        told = guidance.message if guidance and guidance.mode == "listen" else ""
-        detail = f"Not marked yet: {names}. {sentence(told)}".strip()
-        return Headline(kind="listening", title="No signal to follow", detail=detail)
-    if fixes:
+        return Headline(
+            kind="listening", title="Signal lost", detail=f"Not marked yet: {', '.join(unmarked)}."
+        )
+    if findings.fixes:
         return Headline(kind="done", title="All marked", detail="Listening for other beacons.")
-    detail = "No beacon heard. The receiver is working." if quiet else "Heard a pulse. Waiting for more."
+    detail = "No beacon heard.\nThe receiver is working." if quiet else "Heard a pulse.\nWaiting for more."
     return Headline(kind="listening", title="Listening", detail=detail)
 
 
-def _to_fix(guidance: Guidance, fix: Fix) -> Headline:
-    away = metres(guidance.distance) if guidance.distance is not None else ""
-    if fix.status != "located":
-        return Headline(
-            kind="uncertain",
-            title="Not sure yet",
-            figure=f"≈ {away}" if away else "",
-            detail=f"{sentence(guidance.message or fix.reason)} Could be off by {radius(fix)[1:]}.",
-            turn=guidance.turn,
-            beacon=fix.beacon,
-        )
-    if guidance.mode == "dig":
-        detail = f"Within {radius(fix)[1:]}. Probe first."
-        return Headline(kind="dig", title="Dig here", figure=depth(fix), detail=detail, beacon=fix.beacon)
-    detail = f"{sentence(depth(fix))[:-1]}, {radius(fix)}"
+def _arrow(
+    guidance: Guidance, kind: Literal["signal", "uncertain", "located"], title: str, detail: str
+) -> Headline:
+    distance = guidance.distance
     return Headline(
-        kind="located", title="Located", figure=away, detail=detail, turn=guidance.turn, beacon=fix.beacon
+        kind=kind,
+        title=title,
+        figure="" if distance is None else "≈" * (kind != "located") + metres(distance),
+        detail=detail,
+        turn=guidance.turn,
+        distance=distance,
+        beacon=guidance.beacon,
+    )
+
+
+def _to_fix(guidance: Guidance, fix: Fix) -> Headline:
+    advice = "" if guidance.message.endswith("to go") else sentence(guidance.message)  # the figure says that
+    if fix.status != "located":
+        title = "Step aside" if guidance.mode == "side_step" else "Not sure yet"
+        return _arrow(
+            guidance, "uncertain", title, f"Could be {radius(fix)} off.\n{advice or 'Keep walking.'}"
+        )
+    if guidance.mode != "dig":
+        return _arrow(guidance, "located", "Located", f"{depth(fix)}, ±{radius(fix)}\n{advice}".strip())
+    # "Here" is a circle wider than the fix's, so say where in it.
+    away, turn = guidance.distance or 0.0, guidance.turn or 0.0
+    spot = f"{away * 100:.0f} cm {SIDES[round(turn / 45) % 8]}" if away > UNDER_M else "under the antenna"
+    return Headline(
+        kind="dig",
+        title="Dig here",
+        figure=depth(fix),
+        detail=f"Probe {spot}.\nGood to ±{radius(fix)}.",
+        turn=turn,
+        distance=away,
+        beacon=fix.beacon,
     )
 
 
 def _by_tape(fix: Fix, findings: Findings) -> Headline:
     """Without a position sensor an arrow would be a guess, so give what a tape can find."""
-    place = f"x {fix.x:.2f}\ny {fix.y:.2f}"
+    spot = complex(fix.x or 0.0, fix.y or 0.0)
     if fix.status != "located":
-        detail = sentence(fix.reason)
+        place, detail = f"x ≈{spot.real:.1f}\ny ≈{spot.imag:.1f}", sentence(fix.reason)
         return Headline(
             kind="uncertain", title="Not sure yet", figure=place, detail=detail, beacon=fix.beacon
         )
-    spot = complex(fix.x or 0.0, fix.y or 0.0)
     used = [point for point in findings.points if point.name in fix.used]
-    tapes = sorted((abs(complex(point.pose.x, point.pose.y) - spot), point.name) for point in used)[:3]
-    lengths = ", ".join(f"{length:.2f} m from {name}" for length, name in tapes)
-    detail = f"{depth(fix)}, {radius(fix)}. {lengths}."
-    return Headline(kind="dig", title="Dig at", figure=place, detail=detail, beacon=fix.beacon)
+    tapes = sorted((abs(complex(p.pose.x, p.pose.y) - spot), p.name, p.pose.z) for p in used)[:3]
+    lines = [f"{z - (fix.z or 0.0):.1f} m below {name}, ±{radius(fix)}" for _, name, z in tapes[:1]]
+    lines += [f"{length:.2f} m from {name}" for length, name, _ in tapes]
+    place = f"x {spot.real:.2f}\ny {spot.imag:.2f}"
+    return Headline(kind="dig_at", title="Dig at", figure=place, detail="\n".join(lines), beacon=fix.beacon)
 
 
 def alerts(name: str, contact: Contact, findings: Findings, now: float, clock: float) -> list[str]:
@@ -186,9 +198,9 @@ def status_line(state: State) -> str:
 
 
 def _spoken(label: str, headline: Headline) -> str:
-    words = [headline.title.upper() if headline.kind in ("dead", "dig") else headline.title]
+    words = [headline.title.upper() if headline.kind in ("dead", "dig", "dig_at") else headline.title]
     words += headline.figure.split()
-    if headline.turn is not None:
+    if headline.turn is not None and headline.kind != "dig":
         side = "right" if headline.turn > 0 else "left"
         words.append("ahead" if abs(headline.turn) < 5 else f"{abs(headline.turn):.0f}° {side}")
     return label + " ".join(words)

@@ -10,7 +10,8 @@ export function make(tag, properties = {}, ...children) {
 }
 
 export function setText(node, text) {
-  if (node.textContent !== text) node.textContent = text;
+  const kept = text.replace(/(\d) (c?m|s)\b/g, "$1\u00a0$2"); // a unit stays on its number's line
+  if (node.textContent !== kept) node.textContent = kept;
 }
 
 // Show `items` in `parent`, reusing its nodes: a button replaced under a slow finger would lose the press.

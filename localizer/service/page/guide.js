@@ -5,12 +5,13 @@ import { act } from "./link.js";
 
 const BUZZ_MS = { dead: [400, 150, 400, 150, 400], dig: [150, 80, 150] };
 const STEADY_MS = 700;
+const SIGHT_PX_PER_M = 110; // the cross is the antenna, and the disc is the fix
 
 let angle = 0;
 let marking = { beacon: null, since: 0 };
 
 export function showGuide(headline) {
-  const { kind, turn = null, beacon = null, figure = "" } = headline;
+  const { kind, turn = null, distance = 0, beacon = null, figure = "" } = headline;
   if ($("#guide").dataset.kind !== kind && BUZZ_MS[kind] && navigator.userActivation?.hasBeenActive) {
     navigator.vibrate?.(BUZZ_MS[kind]);
   }
@@ -19,19 +20,23 @@ export function showGuide(headline) {
   setText($("#title"), headline.title);
   setText($("#figure"), figure);
   setText($("#detail"), headline.detail);
-  $("#figure").classList.toggle("long", figure.length > 7);
+  $("#figure").classList.toggle("long", figure.length > 6);
 
-  const sign = turn !== null ? "#arrow" : { signal: ".listening", located: ".listening" }[kind] ?? `.${kind}`;
+  const arrow = turn !== null && kind !== "dig";
+  const sign = arrow ? "#arrow" : ["signal", "located"].includes(kind) ? ".listening" : `.${kind}`;
   for (const group of $$("#sign g")) group.classList.toggle("shown", group.matches(sign));
   if (turn !== null) {
     angle += ((((turn - angle) % 360) + 540) % 360) - 180; // the short way round
     $("#arrow").style.transform = `rotate(${angle}deg)`;
+    $("#spot").style.transform = `rotate(${angle}deg) translateY(${-Math.min(distance, 0.6) * SIGHT_PX_PER_M}px)`;
   }
 
-  const markable = kind === "dig" ? beacon : null;
-  if (markable !== marking.beacon) marking = { beacon: markable, since: marking.beacon ? performance.now() : -Infinity };
+  const markable = kind.startsWith("dig") ? beacon : null;
+  if (markable !== marking.beacon) {
+    marking = { beacon: markable, since: marking.beacon ? performance.now() : -Infinity };
+  }
   $("#mark").hidden = markable === null;
-  setText($("#mark"), `Found: mark victim ${beacon}`);
+  setText($("#mark"), "Mark as found");
 }
 
 $("#mark").onclick = () => {

@@ -27,12 +27,13 @@ export function showVictims({ fixes, beacons }, headline, receiver) {
 function describe(fix, beacon) {
   const lines = [];
   if (fix.x !== null) {
-    const radius = fix.radius95 === null ? "" : ` ±${fixed(Math.ceil(fix.radius95 * 100) / 100, 2)}`;
-    const depth = fix.depth === null ? `z ${fixed(fix.z, 2)} m` : `${fixed(fix.depth, 1)} m deep`;
-    lines.push(`x ${fixed(fix.x, 2)}, y ${fixed(fix.y, 2)}${radius} m, ${depth}`);
-  }
-  if (fix.lat !== null) lines.push(`${fixed(fix.lat, 7)}°, ${fixed(fix.lon, 7)}°`);
-  if (fix.x === null && beacon) {
+    const digits = fix.status === "located" ? 2 : 1; // no more figures than it deserves
+    const rounded = (value) => fixed(value, digits);
+    const radius = fix.radius95 === null ? "?" : rounded(Math.ceil(fix.radius95 * 10 ** digits) / 10 ** digits);
+    const depth = fix.depth === null ? `z ${rounded(fix.z)} m` : `${fixed(fix.depth, 1)} m deep`;
+    lines.push(`x ${rounded(fix.x)}, y ${rounded(fix.y)} ±${radius} m`);
+    if (fix.status === "located") lines.push(depth, fix.lat !== null && `${fixed(fix.lat, 7)}, ${fixed(fix.lon, 7)}`);
+  } else if (beacon) {
     lines.push(`${count(beacon.pulses, "pulse")}, ${fixed(beacon.freq_hz - CARRIER_HZ, 0)} Hz off 457 kHz`);
   }
   return [...lines, fix.reason, ...fix.warnings].filter(Boolean).join("\n");

@@ -54,10 +54,13 @@ function edit(point) {
 
 async function measure(pose) {
   tell("Hold the antenna still.");
-  const point = (await act({ type: "measure", pose, receiver }))?.findings.points.at(-1);
-  if (!point) return tell("Not measured.", true);
+  const findings = (await act({ type: "measure", pose, receiver }))?.findings;
+  if (!findings) return tell("Not measured.", true);
   fill({ x: "", y: "" }); // or the next point could go in with this one's place
-  tell(`${point.name} ${VERDICTS[point.state]}${point.reason && `: ${point.reason}`}`, point.state !== "accepted");
+  const { name, state, reason } = findings.points.at(-1);
+  const located = findings.fixes.some((fix) => fix.status === "located" && !fix.marked);
+  const outcome = reason ? `: ${reason}.` : located ? ". Located: see the guide." : ".";
+  tell(`${name} ${VERDICTS[state]}${outcome}`, state !== "accepted");
 }
 
 $("#point-form").onsubmit = async (event) => {

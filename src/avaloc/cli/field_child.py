@@ -13,7 +13,7 @@ from pathlib import Path
 
 import msgspec
 
-from avaloc.cli.field_supervisor import EXIT_STOPPED, Beat, Orders
+from avaloc.cli.field_supervisor import BEAT_S, EXIT_STOPPED, Beat, Orders
 from avaloc.cli.output import note
 from avaloc.errors import AvalocError
 from avaloc.localizer.service import wording
@@ -60,28 +60,39 @@ def _local(address: str) -> str:
 def receive(orders: Orders, send: Send) -> int:
     from avaloc.blocks.receiver import Receiver
 
-    settings = orders.settings
-    if record := settings.record.path:  # a folder, since every start needs a recording of its own
-        settings = override(settings, {"record.path": os.path.join(record, "")})  # noqa: PTH118
+    settings = override(orders.settings, {"record.path": _folder(orders.settings.record.path)})
     spool = Appender(Spool(Path(settings.serve.journal)).path)
     spool.open()
-    fed, finished = time.monotonic(), False
+    receiver = Receiver(
+        settings, publish=True, on_pulse=lambda pulse: spool.append(msgspec.json.encode(pulse))
+    )
+    threading.Thread(target=_beat, args=[receiver.status, send], daemon=True).start()
+    receiver.run()
+    if receiver.interrupted:
+        return EXIT_STOPPED
+    send(Beat(farewell=receiver.status()))
+    return 0
 
-    def on_status(status: Status) -> None:
-        nonlocal fed, finished
-        finished = status.state == "finished"
-        if status.state == "ok":
+
+def _folder(path: str) -> str:
+    """Every start needs a recording of its own, and no recording is worth a search."""
+    try:
+        if path:
+            Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        note(f"warning: not recording into {path}: {error.strerror}")
+        return ""
+    return path
+
+
+def _beat(status: Callable[[], Status], send: Send) -> None:
+    fed = time.monotonic()
+    while True:
+        if working := status().state in ("ok", "finished"):
             fed = time.monotonic()
         if time.monotonic() - fed < STARVED_S:
-            send(Beat(working=status.state in ("ok", "finished")))
-
-    Receiver(
-        settings,
-        publish=True,
-        on_pulse=lambda pulse: spool.append(msgspec.json.encode(pulse)),
-        on_status=on_status,
-    ).run()
-    return 0 if finished else EXIT_STOPPED
+            send(Beat(working=working))
+        time.sleep(BEAT_S)
 
 
 def _die_with_supervisor(line: socket.socket) -> None:

@@ -11,17 +11,21 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import msgspec
+import zmq
 from msgspec.structs import replace
 
+from avaloc import wire
 from avaloc.cli.status_line import StatusLine
-from avaloc.errors import InputError
+from avaloc.errors import EXIT_NO_POSITION, AvalocError, InputError
+from avaloc.records import Status
 from avaloc.settings import Settings, override
 
+BEAT_S = 0.25
 STARTUP_S = 60.0  # before its first beat, a child on a small computer may only be importing
-RETRY_S = 2.0  # between starts that fail by themselves
+RETRY_S = 1.0  # between starts that fail by themselves
 STOP_S = 2.0  # from SIGTERM to SIGKILL
 LINE_BYTES = 1 << 24
 EXIT_STOPPED = 128 + signal.SIGTERM  # a child that was told to stop, unlike one whose work is done
@@ -42,15 +46,29 @@ class Beat(msgspec.Struct):
     line: str = ""  # from the localizer: the status line, what in it is news, and the page's port
     gist: str = ""
     port: int | None = None
+    farewell: Status | None = None  # from a receiver whose input has ended
+
+
+@contextlib.contextmanager
+def _publisher(address: str) -> Iterator["zmq.Socket[bytes]"]:
+    with zmq.Context() as context, context.socket(zmq.PUB) as pub:
+        try:
+            pub.bind(address)
+        except zmq.ZMQError as error:
+            raise AvalocError(f"receiver.address {address}: {zmq.strerror(error.errno or 0)}") from None
+        yield pub
 
 
 class Supervisor:
     def __init__(self, orders: Orders) -> None:
         self._orders = orders
         self._status = StatusLine()
+        self._farewell: Status | None = None
         self._has_worked = {"serve": asyncio.Event(), "receive": asyncio.Event()}
 
     def run(self) -> int:
+        with _publisher(self._orders.settings.receiver.address):
+            pass  # or the localizer would follow whoever holds the address, while our receiver keeps failing
         with self._status:
             return asyncio.run(self._run())
 
@@ -70,29 +88,36 @@ class Supervisor:
 
     async def _keep_receiver(self) -> int:
         await self._has_worked["serve"].wait()  # a new search has emptied the spool by then
-        if code := await self._keep("receive", "receiver"):
+        code = await self._keep("receive", "receiver")
+        if code or self._farewell is None:
             return code
-        return await asyncio.Future()  # its input has ended, and the page stays up
+        with _publisher(self._orders.settings.receiver.address) as pub:
+            while True:  # a localizer that was dead when the input ended must learn it too
+                pub.send(wire.encode(self._farewell))
+                await asyncio.sleep(BEAT_S)
 
     async def _keep(self, role: str, name: str) -> int:
-        """Run a child again and again, until its work is done or its settings prove wrong."""
+        """Run a child again and again, until its work is done or it proves unable to start.
+
+        A receiver whose device is missing is not hopeless: somebody may yet plug it in.
+        """
         while True:
             code = await self._run_child(role, name)
-            misconfigured = code == InputError.exit_code and not self._has_worked[role].is_set()
-            if misconfigured or code in (0, 3):
+            hopeless = code == InputError.exit_code or (role == "serve" and code == AvalocError.exit_code)
+            if code in (0, EXIT_NO_POSITION) or (hopeless and not self._has_worked[role].is_set()):
                 return code
             cause = f"killed by signal {-code}" if code < 0 else f"exit code {code}"
             self._status.note(f"the {name} ended ({cause}); restarting it", once=code > 0)
             if role == "serve":
                 self._status.show("LOCALIZER DOWN: restarting it", "down")
-            await asyncio.sleep(0 if code < 0 and -code in (signal.SIGKILL, signal.SIGTERM) else RETRY_S)
+            await asyncio.sleep(0 if code in (-signal.SIGKILL, -signal.SIGTERM, EXIT_STOPPED) else RETRY_S)
 
     async def _run_child(self, role: str, name: str) -> int:
         ours, theirs = socket.socketpair()
         with theirs:
             process = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-P", "-m", "avaloc.cli.field_child", role),
-                stdin=theirs,
+                stdin=theirs.fileno(),
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 limit=LINE_BYTES,
@@ -136,6 +161,7 @@ class Supervisor:
                     if role == "serve":  # from now on a start is a recovery, at the same address
                         settings = override(self._orders.settings, {"serve.port": beat.port})
                         self._orders = replace(self._orders, settings=settings, fresh=False, announce=False)
+                self._farewell = beat.farewell or self._farewell
                 if beat.line:
                     self._status.show(beat.line, beat.gist)
 

@@ -39,11 +39,11 @@ def command(journal: Path, report: Path | None, gpx: Path | None, geojson: Path 
     if report:
         _write(report, render(session, journal.name, log, warnings))
     track = [pose for leg in session.tracks.copy() for pose in leg]
-    for path, text in ((gpx, export.gpx), (geojson, export.geojson)):
-        if path and not any(pose.origin for pose in track):
-            raise InputError(f"{path}: not written, because the journal has no latitude or longitude")
-        if path:
-            _write(path, text(fixes, track))
+    for target, text in ((gpx, export.gpx), (geojson, export.geojson)):
+        if target and not any(pose.origin for pose in track):
+            raise InputError(f"{target}: not written, because the journal has no latitude or longitude")
+        if target:
+            _write(target, text(fixes, track))
     return code
 
 

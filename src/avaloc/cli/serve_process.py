@@ -94,7 +94,11 @@ class Localizer:
                 )
             for receiver in state.receivers:
                 dead = receiver.headline.kind == "dead"
-                how = f"{receiver.headline.title}. {receiver.headline.detail}" if dead else receiver.state
+                how = (
+                    " ".join(f"{receiver.headline.title}. {receiver.headline.detail}".split())
+                    if dead
+                    else receiver.state
+                )
                 news[f"receiver {receiver.name}"] = f"receiver {receiver.name}: {how}"
             for key, text in news.items():
                 if told.get(key) != text:

@@ -155,7 +155,7 @@ def test_the_tape_workflow_from_the_terminal(tmp_path):
 def test_a_port_in_use_is_one_message():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        error = avaloc("serve", "--port", port, code=2).stderr
+        error = avaloc("serve", "--port", port, code=1).stderr
     assert error == f"avaloc: port {port} is in use: stop what is using it, or give --port or --no-page\n"
 
 

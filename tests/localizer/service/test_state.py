@@ -1,0 +1,108 @@
+"""What the searcher is told, and what the map draws, in the cases where a slip would mislead."""
+
+import math
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from avaloc.localizer.service import chart, wording
+from avaloc.localizer.service.contact import Contact
+from avaloc.localizer.service.session import MAX_TRACK_POSES, Session, Tracks
+from avaloc.localizer.service.views import Findings
+from avaloc.records import Fix, Guidance, Pose, Status
+from avaloc.settings import Settings
+from tests.localizer.service.rig import PAPER_POINTS, heard_at
+
+HERE = Pose(x=0, y=0, z=1)
+FIX = Fix(beacon="1", status="located", x=0.3, y=0.0, z=-1.2, radius95=0.101, depth=1.2)
+DIG = Guidance(receiver="rx1", beacon="1", mode="dig", turn=92.0, distance=0.3)
+PULSE = replace(heard_at(PAPER_POINTS[0], 0.3), run="a")
+
+
+def status(**keys):
+    return Status(**{"receiver": "rx1", "run": "a"} | keys)
+
+
+def headline(guidance=DIG, fix=FIX, pulsed=9.0, **keys):
+    contact = Contact(10.0, status(**{"pose": HERE, "pose_state": "rtk_fixed"} | keys), pulsed=pulsed)
+    return wording.outage(contact, 10.0) or wording.direction(guidance, Findings(fixes=[fix]), contact, 10.0)
+
+
+def test_dig_here_says_where_beside_the_antenna_and_rounds_the_radius_up():
+    told = headline()
+    assert (told.kind, told.figure) == ("dig", "1.2 m deep")
+    assert told.detail == "Probe 30 cm right.\nGood to ±11 cm."
+
+
+@pytest.mark.parametrize(
+    ("change", "kind"),
+    [
+        ({"fix": replace(FIX, status="uncertain")}, "uncertain"),
+        ({"fix": replace(FIX, marked=True)}, "done"),
+        ({"pulsed": 1.0, "pose_state": "stale"}, "listening"),
+        ({"pulsed": 1.0, "guidance": replace(DIG, mode="field_line")}, "listening"),
+        ({"state": "no_samples"}, "dead"),
+        ({"state": "stopped"}, "dead"),
+        ({"state": "of a later release"}, "dead"),
+        ({"state": "starting"}, "wait"),
+    ],
+)
+def test_dig_here_is_withheld(change, kind):
+    assert headline(**change).kind == kind
+
+
+def test_silence_is_known_in_time_to_show_it_within_three_seconds():
+    contact = Contact()
+    contact.hear(status(), 100.0)
+    assert wording.outage(contact, 101.5) is None
+    assert wording.outage(contact, 102.1).title == "Receiver silent"
+
+
+def test_an_outage_is_one_gap_however_many_starts_fail_in_it():
+    contact = Contact()
+    messages = [status(), status(state="no_samples"), *[status(run="", state="failed")] * 3, status(run="b")]
+    gaps = [contact.hear(message, now) for now, message in enumerate([*messages, replace(PULSE, run="b")])]
+    assert [(gap.duration, gap.restarted) for gap in gaps if gap] == [(5, True)]
+    assert contact.doubled is None
+
+
+def test_two_receivers_of_one_name_are_pointed_out():
+    contact = Contact()
+    gaps = [contact.hear(status(run=run), step / 4) for step, run in enumerate("ababab")]
+    assert len(list(filter(None, gaps))) == 1
+    assert "Two receivers are named rx1" in wording.alerts("rx1", contact, Findings(), 1.5, 0.0)[0]
+
+
+def test_an_entry_that_breaks_the_solver_is_reported_and_the_search_goes_on():
+    session = Session(Settings())
+    session.apply(replace(PULSE, pose="damaged"))
+    for t in range(1, 6):
+        session.apply(replace(PULSE, t=t + 0.3))
+    findings = session.findings()
+    assert "could not be used" in findings.fault
+    assert len(findings.fixes) == 1
+
+
+def test_a_long_track_is_thinned_and_keeps_its_extent():
+    tracks = Tracks()
+    for step in range(20_000):
+        tracks.add(("rx1", "a"), Pose(x=step / 2, y=0, z=0))
+    [poses] = tracks.copy()
+    assert len(poses) <= MAX_TRACK_POSES
+    assert (poses[0].x, poses[-1].x) == pytest.approx((0, 10_000), abs=20)
+
+
+def test_the_map_has_north_up_and_the_ellipse_along_the_covariance():
+    along = np.array([math.cos(math.radians(30)), math.sin(math.radians(30)), 0])
+    cov = (0.24 * np.outer(along, along) + 0.01 * np.eye(3)).tolist()  # σ is 0.5 m by 0.1 m
+    fixes = [replace(FIX, x=x, y=y, cov=cov, radius95=1.0) for x, y in ((0.0, 0.0), (4.0, 3.0))]
+    svg = ElementTree.fromstring(chart.draw(chart.Sketch(Findings(fixes=fixes)), 600, 400))
+    first, second = ([float(n.get(key)) for key in ("cx", "cy")] for n in svg.findall("*[@class='victim']"))
+    east, south = np.subtract(second, first)
+    assert south / east == pytest.approx(-3 / 4, abs=0.01)
+    ellipse = svg.find("*[@class='ellipse']")
+    semi_axes = [float(ellipse.get(key)) / (east / 4) for key in ("rx", "ry")]
+    assert semi_axes == pytest.approx([0.5 * 2.448, 0.1 * 2.448], rel=0.02)
+    assert float(ellipse.get("transform").partition("rotate(")[2][:-1]) % 180 == pytest.approx(150)
