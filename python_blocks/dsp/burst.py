@@ -54,6 +54,8 @@ class Burst:
     omega: float  # radians per sample
     order: int = 0  # of the polynomial that follows the field while the antenna moves
     steady: bool = False  # has outlasted any pulse
+    ragged: int = 0  # how often its edges have proved slower than the filter's
+    wobble: float = 0.0  # of a steady burst: the variance that stands for what its polynomial misses
     # Set by a fit:
     coef: Complexes = field(default_factory=lambda: np.zeros((1, 1), complex))  # (order + 1, channels)
     coef_cov: Complexes = field(default_factory=lambda: np.ones((1, 1), complex))  # of each channel

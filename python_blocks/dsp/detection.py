@@ -18,6 +18,7 @@ from avaloc.arrays import Array, Complexes, Floats
 from avaloc.blocks.dsp.bank import Bank
 from avaloc.blocks.dsp.burst import Burst, Timebase
 from avaloc.blocks.dsp.health import Monitor
+from avaloc.blocks.dsp.kinship import continues
 from avaloc.blocks.dsp.noise import NoiseEstimator
 from avaloc.blocks.dsp.passband import Passband
 from avaloc.blocks.dsp.pursuit import Pursuit
@@ -112,6 +113,7 @@ class Detector:
         self._origin = origin  # the stream's index of the window's first sample
         self._samples = self._waiting[:, :0]
         self._spikes = self._doubt = np.empty(0)
+        self._unsearched = 0  # samples before the next hop that it must search again
         self._bursts: list[Burst] = []
         self._finished: list[Burst] = []
         self._clipped = [span for span in self._clipped if span.stop > origin]
@@ -153,13 +155,27 @@ class Detector:
         pursuit = self._search(trace)
         self.trace.append(trace)
         window = pursuit.window
-        for burst in self._bursts:
-            burst.steady |= burst.length(window.size) > LONG * self._settings.max_width_s * self._base.rate
+        self._mark_tones(window)
         horizon = math.inf if last else window.size - self._base.samples(_GUARD_S)
         due = [burst for burst in self._bursts if burst.stop <= horizon]
         pulses = self._finish(pursuit, due) if due else []
         self._monitor.observe(window, fresh.shape[1], self._bursts + self._finished)
         return pulses
+
+    def _mark_tones(self, window: Window) -> None:
+        longest = LONG * self._settings.max_width_s * self._base.rate
+        for burst in self._bursts:
+            if burst.steady:
+                continue
+            if burst.length(window.size) > longest or any(
+                continues(burst, earlier, window) for earlier in self._whitened_finished()
+            ):
+                burst.steady = True
+                # While it passed for a pulse, its misfit was allowed to hide weaker ones.
+                self._unsearched = max(self._unsearched, int(burst.length(window.size)))
+
+    def _whitened_finished(self) -> list[Burst]:
+        return [burst.copy(coef=burst.coef @ self._whitener.T) for burst in self._finished]
 
     def _threshold(self, wanted: float) -> float:
         # Noise that is known from few samples exceeds a threshold more often.
@@ -172,21 +188,21 @@ class Detector:
         measured = not noise.count
         if measured:
             noise.update(*noise.spectrum(self._samples[:, recent])[1:])
-        since = size - len(trace)
+        since, self._unsearched = size - len(trace) - self._unsearched, 0
         for attempt in range(4):
             window = Window(self._base, noise.whitener @ self._samples, self._spikes, self._doubt.copy())
             wanted = min(_MODEL_THRESHOLD, 10 ** (self._settings.threshold_db / 10))
             pursuit = Pursuit(window, self._bank, self._bursts, self._threshold(wanted))
             trace[:] = 0
-            pursuit.run(since, trace)
-            self._colourer = noise.colourer
+            pursuit.run(since, size - len(trace), trace)
+            self._colourer, self._whitener = noise.colourer, noise.whitener
             weights = 1 / (1 + window.spikes + self._doubt + window.misfit(self._bursts))[recent]
             if attempt == 3 or weights.mean() < 0.3 or (len(trace) < _HOP // 2 and not measured):
                 break
             _, cells, count = noise.spectrum(noise.colourer @ window.residual[:, recent], weights)
             if not noise.update(cells, count, replace=measured):
                 break
-            measured, since = True, size - 2 * _HOP
+            measured, since = True, min(since, size - 2 * _HOP)
         return pursuit
 
     def _finish(self, pursuit: Pursuit, due: list[Burst]) -> list[Pulse]:
@@ -194,8 +210,7 @@ class Detector:
         clipped = np.zeros(window.size, bool)
         for span in self._clipped:
             clipped[max(0, span.start - self._origin) : span.stop - self._origin] = True
-        whitener = np.linalg.inv(self._colourer)
-        finished = [burst.copy(coef=burst.coef @ whitener.T) for burst in self._finished]
+        finished = self._whitened_finished()
         threshold = self._threshold(10 ** (self._settings.threshold_db / 10))
         pulses = []
         for group in dict.fromkeys(map(pursuit.fit_of, due)):

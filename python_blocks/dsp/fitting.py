@@ -14,6 +14,7 @@ _EDGE_REACH_S = 0.3
 _SHORTEST_S = 0.003
 _ORDER_GAINS = np.array([13.0, 17.0])  # what one and two more terms must explain
 _NEEDLESS_ORDER = 8.0
+_TONE_PERSISTENCE = 12.0  # the evidence that it takes to believe a tone has stopped
 
 
 class JointFit:
@@ -39,6 +40,7 @@ class JointFit:
         self._basis = np.zeros((ends[-1] if ends else 0, span.stop - span.start), complex)
         self._shapes = [self._add_shape(*item) for item in zip(self.bursts, self._rows, reaches, strict=True)]
         self._weights = window.weights
+        window.effort += (len(self._basis) + 2) * (self._basis.shape[1] + 1000)
         self._weighted = self._basis.conj() * window.weights[span]
         gram = self._weighted @ self._basis.T
         own = gram.diagonal().real + 1e-30
@@ -139,16 +141,20 @@ class JointFit:
         window = self.window
         clear = burst.energy(window.size) > _CLEAR_ENERGY
         margin = window.base.samples(_EDGE_REACH_S) if clear else window.size
-        if burst.order:
+        # Free to change its strength, a tone could turn into a strong pulse that is not modelled yet.
+        held = burst.order or burst.steady
+        if held:
             margin = min(margin, int(0.2 * burst.length(window.size)))
         part = burst.reach(window.size, margin)
-        sums = self._running_gain(burst, part) if burst.order else self._running_sums(burst, part)
+        sums = self._running_gain(burst, part) if held else self._running_sums(burst, part)
         body = burst.reach(window.size, 0)
         old = first, last = body.start - part.start, body.stop - part.start
         shortest = window.base.samples(_SHORTEST_S)
         for _ in range(1 if clear else 2):
             if first + shortest < sums.shape[1]:
                 gains = self._gain(sums[:, first + shortest :] - sums[:, first, None])
+                if part.stop == window.size and burst.steady:
+                    gains[-1] += _TONE_PERSISTENCE
                 last = first + shortest + int(gains.argmax())
             if last >= shortest and not burst.steady:
                 first = int(self._gain(sums[:, last, None] - sums[:, : last - shortest + 1]).argmax())
@@ -187,7 +193,7 @@ class JointFit:
         return _accumulate(rows)
 
     def _running_gain(self, burst: Burst, part: slice) -> Complexes:
-        """The same for a moving field, whose shape is held."""
+        """The same with the burst's field held as it is."""
         window = self.window
         shape = burst.polynomials(window.size, np.arange(part.start, part.stop)) * burst.carrier(part)
         model = burst.coef.T @ shape

@@ -30,6 +30,11 @@ class _Hop:
     out_of_band_hz: list[float] = field(default_factory=list)
 
 
+def _range_loss(noise_ratio: float) -> float:
+    """The field falls with the cube of the distance, and its power with the sixth."""
+    return float(1 - noise_ratio ** (-1 / 6))
+
+
 class Monitor:
     def __init__(self, base: Timebase, noise: NoiseEstimator) -> None:
         self._base, self._noise = base, noise
@@ -118,30 +123,27 @@ class Monitor:
         where = ("along one direction", "along two directions", "all round")[
             2 if levels[0] > _RAISED * floor else int(np.sum(levels > _RAISED * floor)) - 1
         ]
-        # The field falls with the cube of the distance.
-        loss = float(1 - (floor / levels[-1]) ** (1 / 6))
+        loss = _range_loss(levels[-1] / floor)
         message = (
             f"noise {10 * np.log10(levels[-1] / floor):.0f} dB up {where} costs up to {loss:.0%} of the range"
         )
         return [Interference(kind="noise", message=message, range_loss=loss)]
 
     def _tones(self, bursts: list[Burst]) -> list[Interference]:
-        offsets = sorted({round(self._base.hertz(burst.omega)) for burst in bursts if burst.steady})
-        return [
-            Interference(
-                kind="tone",
-                message=f"a steady tone at 457 kHz {offset:+d} Hz is being removed, at no cost in range",
-                freq_hz=CARRIER_HZ + offset,
-            )
-            for offset in offsets
-        ]
+        wobbles = {round(self._base.hertz(burst.omega)): burst.wobble for burst in bursts if burst.steady}
+        found = []
+        for offset, wobble in sorted(wobbles.items()):
+            loss = _range_loss(1 + wobble)
+            message = f"a steady tone at 457 kHz {offset:+d} Hz is removed for {loss:.0%} of the range"
+            found.append(Interference(kind="tone", message=message, range_loss=loss, freq_hz=CARRIER_HZ + offset))
+        return found
 
     def _spikes(self) -> list[Interference]:
         count, size = sum(hop.spikes for hop in self._hops), sum(hop.size for hop in self._hops)
         if count < _SPIKES:
             return []
         rate = count * self._base.rate / size
-        loss = 1 - max(0.0, 1 - sum(hop.blanked for hop in self._hops) / size) ** (1 / 6)
+        loss = _range_loss(size / max(1, size - sum(hop.blanked for hop in self._hops)))
         message = f"{rate:.1f} spikes a second are blanked for {loss:.0%} of the range"
         return [Interference(kind="spikes", message=message, range_loss=loss)]
 

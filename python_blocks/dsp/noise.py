@@ -33,7 +33,9 @@ class NoiseEstimator:
 
     def set_peak(self, amplitude: float) -> None:
         """Noise-free input still has rounding, which grows with the signal."""
-        self._floor = _PRECISION * amplitude**2
+        floor, self._floor = self._floor, _PRECISION * amplitude**2
+        if self._floor > 2 * floor:
+            self._adopt(self.density)
 
     def spectrum(self, samples: Complexes, weights: Array | float = 1.0) -> tuple[Floats, Complexes, float]:
         """Offsets in Hz, bins whose covariance is the density, and how many independent ones they equal."""
@@ -66,10 +68,13 @@ class NoiseEstimator:
         while len(self._history) > length:
             self._history.popleft()
         self.count = float(totals[length - 1])
-        self.density = self._regular(sums[length - 1] / self.count)
+        self._adopt(sums[length - 1] / self.count)
+        return jumped
+
+    def _adopt(self, density: Complexes) -> None:
+        self.density = self._regular(density)
         self.colourer = np.linalg.cholesky(self.density)
         self.whitener = np.linalg.inv(self.colourer)
-        return jumped
 
     def is_measurable(self) -> bool:
         """Whether there is real noise, beyond the rounding and the misfit of a noise-free simulation."""

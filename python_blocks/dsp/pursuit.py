@@ -2,11 +2,13 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 from avaloc.arrays import Floats
 from avaloc.blocks.dsp.bank import Bank
 from avaloc.blocks.dsp.burst import MAX_ORDER, Burst
 from avaloc.blocks.dsp.fitting import JointFit
+from avaloc.blocks.dsp.kinship import are_confusable, is_echo
 from avaloc.blocks.dsp.window import Window
 
 _BANK_LOSS = 0.62  # the bank's coarse grid nearly always keeps this much of a pulse's energy
@@ -16,18 +18,8 @@ _MAX_BURSTS = 16
 _MAX_MOVES = 14
 _MAX_TRIALS = 8
 _TERM_COST = 6.0  # what a polynomial term explains of noise, generously
-_SHARED_EDGE_S = 0.004
-
-
-def share_an_edge(a: Burst, b: Burst, window: Window) -> bool:
-    """Transmitters rarely switch together, so this marks one pulse cut in two, or two mixed up."""
-    tolerance = _SHARED_EDGE_S * window.base.rate + max(a.edge_doubt(window.size), b.edge_doubt(window.size))
-    return any(abs(p - q) < tolerance for p in (a.start, a.stop) for q in (b.start, b.stop))
-
-
-def beats(a: Burst, b: Burst, size: int) -> float:
-    """Cycles between two carriers over the shorter burst."""
-    return abs(a.omega - b.omega) * min(a.length(size), b.length(size)) / (2 * math.pi)
+_MAX_RAGGED = 2
+_MAX_EFFORT = 4e6  # about a hop's worth of one core, so that no input can put the receiver behind
 
 
 class Pursuit:
@@ -38,14 +30,17 @@ class Pursuit:
         self._since = window.size  # the residual has changed from here on
         self.exhausted = False  # there was more than the model could take
 
-    def run(self, since: int, trace: Floats | None = None) -> None:
-        """Search all that ends after sample `since`, starting from the bursts known so far."""
+    def run(self, since: int, fresh: int, trace: Floats | None = None) -> None:
+        """Search all that ends after sample `since`, starting from the bursts known up to `fresh`."""
         window = self.window
         self._since = since
-        self._resume()
-        for _ in range(_MAX_MOVES):
+        self._resume(fresh)
+        for move in itertools.count():
+            if move == _MAX_MOVES or window.effort > _MAX_EFFORT:
+                self.exhausted = True
+                return
             self._reweigh()
-            for fit in self._fits:
+            for fit in self._fits if move else ():
                 fit.refresh()
             peak = self._bank.scan(window, self._since, trace)
             trace = None
@@ -61,25 +56,21 @@ class Pursuit:
                     break
                 flexible.order = order
                 self._relax(flexible)
-        else:
-            self.exhausted = True
         if len(self.bursts) > 1:
             self._simplify()
 
     def fit_of(self, burst: Burst) -> JointFit:
         return next(fit for fit in self._fits if burst in fit.bursts)
 
-    def _resume(self) -> None:
+    def _resume(self, fresh: int) -> None:
+        window = self.window
         if not self.bursts:
             return
-        self.window.weights = 1 / (
-            1 + self.window.spikes + self.window.doubt + self.window.misfit(self.bursts)
-        )
+        window.anticipate(self.bursts, fresh)
         for fit in self._regroup():
-            # An edge near the former end of the window was a guess.
-            if recent := [burst for burst in fit.bursts if burst.stop > self._since - self.window.context]:
-                self._reweigh()
-                self._settle(fit, recent)
+            # An edge near the former end of the window was a guess, and so is all that it touches.
+            if max(b.stop + b.edge_doubt(window.size) for b in fit.bursts) > fresh - window.context:
+                self._settle(fit, sorted(fit.bursts, key=lambda burst: -burst.power))
         self._prune()
 
     def _reweigh(self) -> None:
@@ -113,7 +104,7 @@ class Pursuit:
         window = self.window
         omega, energy, noise = self._bank.inspect(window, part)
         if noise > _NOISY and energy < noise * _BANK_LOSS * self._threshold:
-            window.doubt[part] += noise * (1 + window.doubt[part])
+            window.distrust(part)
             return True
         if len(self.bursts) >= _MAX_BURSTS:
             self.exhausted = True
@@ -123,7 +114,23 @@ class Pursuit:
         self.bursts.append(burst)
         self._regroup()
         self._relax(burst)
-        return burst in self.bursts or len(self.bursts) != before
+        if burst not in self.bursts:
+            return len(self.bursts) != before
+        self._absorb(burst)
+        return True
+
+    def _absorb(self, new: Burst) -> None:
+        """If `new` and another burst are one pulse with slow edges, keep one and trust its edges less."""
+        window = self.window
+        for other in self.bursts:
+            weak, strong = sorted((new, other), key=lambda burst: burst.energy(window.size))
+            if other is not new and strong.ragged < _MAX_RAGGED and is_echo(weak, strong, window):
+                strong.ragged += 1
+                self.bursts.remove(weak)
+                self._regroup()
+                self._reweigh()
+                self._relax(strong)
+                return
 
     def _relax(self, changed: Burst) -> None:
         for _ in range(3):
@@ -145,7 +152,7 @@ class Pursuit:
                 if fit.move_edges(burst):
                     moved = True
                     fit.solve()
-            if turn and not moved:
+            if (turn and not moved) or self.window.effort > _MAX_EFFORT:
                 break
             fit.polish()
         while fit.lower_orders():
@@ -173,18 +180,17 @@ class Pursuit:
         while budget > 0:
             for fit, trial in itertools.islice(self._trials(), budget):
                 budget -= 1
+                if self.window.effort > _MAX_EFFORT:
+                    return
                 if self._try(fit, trial):
                     break
             else:
                 return
 
-    def _trials(self):  # type: ignore[no-untyped-def]
+    def _trials(self) -> Iterator[tuple[JointFit, list[Burst]]]:
         window = self.window
         for fit in self._fits:
-            pairs = [
-                (a, b) for a, b in itertools.combinations(fit.bursts, 2) if beats(a, b, window.size) < 1.5
-            ]
-            pairs = [(a, b) for a, b in pairs if share_an_edge(a, b, window)]
+            pairs = [pair for pair in itertools.combinations(fit.bursts, 2) if are_confusable(*pair, window)]
             for a, b in pairs:
                 joined = max(a, b, key=lambda burst: burst.energy(window.size)).copy(
                     start=min(a.start, b.start),

@@ -84,6 +84,9 @@ class Reporter:
             self._elliptical.append(field.elliptical)
         if field.elliptical:
             flags.add(Flag.ELLIPTICAL)
+        scale_variance = _EDGE_VARIANCE / max(energy, 10) ** 2
+        if verdict.leak_db is not None:
+            scale_variance += 10 ** (verdict.leak_db / 10) / 2  # it may or may not go on during the pulse
         self.count += 1
         return Pulse(
             receiver=self.receiver,
@@ -95,7 +98,7 @@ class Reporter:
             freq_hz=freq_hz,
             b=field.b.tolist(),
             b_quad=field.quadrature.tolist(),
-            b_cov=(field.cov + np.outer(field.b, field.b) * _EDGE_VARIANCE / max(energy, 10) ** 2).tolist(),
+            b_cov=(field.cov + np.outer(field.b, field.b) * scale_variance).tolist(),
             unit=self.unit,
             snr_db=10 * math.log10(max(energy, 1e-3)),
             leak_db=verdict.leak_db,

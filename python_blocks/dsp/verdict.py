@@ -9,7 +9,7 @@ import numpy as np
 from avaloc.arrays import Bools, Complexes
 from avaloc.blocks.dsp.burst import Burst
 from avaloc.blocks.dsp.fitting import JointFit
-from avaloc.blocks.dsp.pursuit import beats, share_an_edge
+from avaloc.blocks.dsp.kinship import are_confusable, is_echo, is_leak, is_spur, is_wobble
 from avaloc.blocks.dsp.window import Window
 from avaloc.records import Flag
 from avaloc.settings.signal import DetectorSettings
@@ -19,7 +19,6 @@ SHORT = 0.6
 LONG = 1.15
 
 _FINE = 1e-6  # share of a pulse's energy below which the field's motion is not worth following
-_LEAK = 10 ** (-28 / 10)
 _HIDDEN = 10 ** (-33 / 10)  # an edge under a pulse this much stronger cannot be placed
 _MAX_COUPLING = 12.0
 _MAX_TURN = 8.0  # radians per second; no searcher's motion changes the field faster
@@ -31,7 +30,7 @@ class Kind(enum.Enum):
     SPIKE = enum.auto()
     NOISE = enum.auto()
     OUT_OF_BAND = enum.auto()
-    CARRIER = enum.auto()  # part of a tone or a leak
+    CARRIER = enum.auto()  # part of a tone, a leak or another pulse
 
 
 @dataclass
@@ -59,7 +58,7 @@ def final_fit(window: Window, bursts: list[Burst], settings: DetectorSettings) -
     fit = JointFit(window, [burst.copy() for burst in bursts])
     span = fit.span
     suspect = window.misfit(bursts)
-    doubt = 1 + window.doubt
+    doubt = 1 + window.doubt + window.misfit([burst for burst in bursts if burst.steady or burst.ragged], 0)
     for burst in fit.bursts:
         body = burst.reach(window.size, -window.base.ringing / 2)
         if body.stop - body.start > 8:
@@ -73,6 +72,9 @@ def final_fit(window: Window, bursts: list[Burst], settings: DetectorSettings) -
     spikes[span] = window.find_spikes(span)
     window.weights = 1 / (doubt + spikes)
     fit.solve()
+    for burst in fit.bursts if len(bursts) > 1 else ():
+        if not (burst.steady or burst.order) and burst.power < max(b.power for b in bursts) and fit.move_edges(burst):
+            fit.solve()
     fit.polish(2, tolerance=2.0)
     for _ in range(3):
         _, flexible, order = fit.best_order(_FINE)
@@ -113,9 +115,9 @@ class Judge:
         if abs(burst.omega) - scatter > base.omega(base.band.bandwidth_hz):
             return Verdict(Kind.OUT_OF_BAND)
         others = [other for other in self._others if other is not burst]
-        if any(self._is_leak(burst, other) or self._is_wobble(burst, other) for other in others):
+        if any(is_(burst, other, window) for other in others for is_ in (is_leak, is_wobble, is_spur, is_echo)):
             return Verdict(Kind.CARRIER)
-        leaks = [other.power for other in others if self._is_leak(other, burst)]
+        leaks = [other.power for other in others if is_leak(other, burst, window)]
         leak_db = 10 * math.log10(max(leaks) / burst.power) if leaks else None
         return Verdict(Kind.PULSE, self._flags(burst, others, crowded), noise, leak_db)
 
@@ -127,9 +129,10 @@ class Judge:
             other
             for other in others
             if not other.steady
+            and (math.isfinite(other.start) or math.isfinite(other.stop))
             and other.touches(burst, 0)
             and not is_short(other, window, self._settings)
-            and not self._is_leak(other, burst)
+            and not is_leak(other, burst, window)
         ]
         blanked = window.spikes > 0
         margin = window.base.ringing / 2 + burst.edge_doubt(window.size) / 4
@@ -156,74 +159,35 @@ class Judge:
             return None
         return (axes * np.where(raised, levels * (1 + self._threshold / (2 * count)), 1)) @ axes.conj().T
 
-    def _same_source(self, weak: Burst, strong: Burst) -> bool:
-        """Whether carrier and field direction agree as well as the weaker one's noise allows."""
-        size = self._window.size
-        energy = max(weak.energy(size), 1.0)
-        tolerance = self._window.base.omega(1.0) + 10 / (min(weak.length(size), size / 2) * math.sqrt(energy))
-        if abs(weak.omega - strong.omega) > tolerance:
-            return False
-        # The antenna may turn between pulses, so compare the fields where the two are closest.
-        a, b = (x.polynomials(size, np.array([np.clip(sum(y.extent(size)) / 2, *x.extent(size))]))[:, 0] @ x.coef
-                for x, y in ((weak, strong), (strong, weak)))  # fmt: skip
-        return bool(abs(np.vdot(a, b)) ** 2 >= (0.7 - 8 / energy) * np.vdot(a, a).real * np.vdot(b, b).real)
-
-    def _is_leak(self, weak: Burst, strong: Burst) -> bool:
-        """An old transmitter's carrier between its pulses, which may restart in phase at each."""
-        window = self._window
-        return (
-            weak.power < _LEAK * strong.power
-            and not strong.steady
-            and weak.touches(strong, window.context + 2 * weak.edge_doubt(window.size))
-            and (
-                weak.length(window.size) > 0.25 * window.base.rate
-                or not math.isfinite(weak.start + weak.stop)
-            )
-            and self._same_source(weak, strong)
-        )
-
-    def _is_wobble(self, burst: Burst, tone: Burst) -> bool:
-        """What the polynomial misses of a tone that changes as the antenna moves."""
-        window = self._window
-        near = window.base.omega(4.0) + 2 * math.pi / burst.length(window.size)
-        return (
-            tone.steady
-            and tone.touches(burst, window.context)
-            and abs(burst.omega - tone.omega) < near
-            and burst.power < 4 * tone.modulation_power()
-        )
-
     def _is_entangled(self, burst: Burst, others: list[Burst]) -> bool:
         window = self._window
         if burst.coupling > _MAX_COUPLING * (1 + burst.order):
             return True
         for other in others:
-            if other.steady or not other.touches(burst, window.context):
+            if other.steady or not other.touches(burst, window.context) or is_leak(other, burst, window):
                 continue
-            inside = any(
-                other.start - window.base.ringing < t < other.stop + window.base.ringing
-                for t in (burst.start, burst.stop)
-            )
-            if inside and burst.power < _HIDDEN * other.power and not is_short(other, window, self._settings):
-                return True
-            comparable = other.energy(window.size) > 1e-3 * burst.energy(window.size)
-            if comparable and beats(burst, other, window.size) < 1.5 and share_an_edge(burst, other, window):
+            if burst.power < _HIDDEN * other.power and not is_short(other, window, self._settings):
+                margin = window.base.ringing
+                if any(other.start - margin < edge < other.stop + margin for edge in (burst.start, burst.stop)):
+                    return True
+            matters = other.power > _HIDDEN * burst.power and other.length(window.size) > window.context / 3
+            if matters and are_confusable(burst, other, window) and not is_echo(other, burst, window):
                 return True
         return False
 
     def _is_mixture(self, burst: Burst) -> bool:
-        """Motion turns and scales a real vector, slowly. Two carriers beating do neither."""
+        """Whether too much is left unexplained, or the field changes faster than motion can change it."""
         window = self._window
         energy = burst.energy(window.size)
         part = burst.reach(window.size, window.context)
-        power = np.minimum(window.power(part), 4 * burst.power) * (window.spikes[part] == 0)
+        t = np.arange(part.start, part.stop)
+        residual = window.residual[:, part]
+        # At an edge, only what points elsewhere shows a second pulse. The rest may be a slow switch.
+        direction = burst.coef[0] / np.linalg.norm(burst.coef[0])
+        at_edge = np.minimum(np.abs(t - burst.start), np.abs(t - burst.stop)) < window.context / 2
+        power = window.power(part) - np.abs(direction.conj() @ residual) ** 2 * at_edge
+        power = np.minimum(power, 4 * burst.power)[window.spikes[part] + window.doubt[part] < 1]
         if power.sum() - 2 * window.noise_power * len(power) > _MAX_MISFIT * energy:
             return True
-        if not burst.order:
-            return False
-        turn = (
-            math.sqrt(12 * burst.modulation_power() / burst.power)
-            * window.base.rate
-            / burst.length(window.size)
-        )
-        return turn > _MAX_TURN + 60 / math.sqrt(energy) * window.base.rate / burst.length(window.size)
+        change = math.sqrt(12 * burst.modulation_power() / burst.power) - 12 / math.sqrt(energy)
+        return change > _MAX_TURN * burst.length(window.size) / window.base.rate

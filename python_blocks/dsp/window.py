@@ -15,6 +15,11 @@ _BODY_MISFIT = 2e-3
 _EDGE_MISFIT = 1e-2
 _EDGE_DECAY_S = 1.5e-3
 
+_WOBBLE_BLOCK_S = 0.04
+_WOBBLE_MARGIN_S = 0.06  # with this, a filter that sums half a second of wobble stays under the threshold
+
+_SURPRISE = 10.0
+
 _SPIKE_BLOCK = 4  # samples
 _SPIKE_CONTEXT_S = 0.025  # each side. A median over this keeps every pulse and loses every spike.
 _SPIKE_RATIO = 4.0
@@ -32,6 +37,7 @@ class Window:
         self.doubt = doubt  # left by finished bursts and passing noise
         self.weights = 1 / (1 + spikes + doubt)
         self.noise_power = len(samples) * base.noise_power
+        self.effort = 0  # roughly the arithmetic spent on it, so that a search can be bounded
         self.context = base.samples(_SPIKE_CONTEXT_S)
 
     def reweigh(self, bursts: list[Burst], since: int) -> None:
@@ -39,27 +45,62 @@ class Window:
         # Anything no louder than a nearby pulse may be a second pulse's end, which a fit should explain.
         explicable = np.zeros(self.size)
         for burst in bursts:
-            if not burst.steady:
+            if burst.steady:
+                burst.wobble = self._wobble(burst) if burst.order > 1 else 0.0
+            else:
                 explicable[burst.reach(self.size, self.context)] += _SPIKE_RATIO * burst.power
         part = slice(max(0, since), self.size)
         self.spikes[part] = self.find_spikes(part, explicable[part])
         self.weights = 1 / (1 + self.spikes + self.doubt + self.misfit(bursts))
 
-    def misfit(self, bursts: Iterable[Burst]) -> Floats:
+    def anticipate(self, bursts: list[Burst], fresh: int) -> None:
+        """Weights for extending `bursts` over the samples from `fresh` on, which may hold new pulses.
+
+        A flexible tone would bend itself around a much stronger newcomer, so that is hidden from it.
+        """
+        variance = 1 + self.spikes + self.doubt + self.misfit(bursts)
+        part = slice(max(0, fresh - self.context), self.size)
+        variance[part] += self.find_spikes(part)
+        ongoing = [burst for burst in bursts if burst.stop > part.start]
+        if any(burst.length(self.size) > 2 * (self.size - part.start) for burst in ongoing):
+            ends = (burst.coef.sum(axis=0) for burst in ongoing)  # Legendre polynomials all end at 1
+            expected = self.noise_power + sum(float(np.sum(np.abs(end) ** 2)) for end in ends)
+            power = ndimage.maximum_filter1d(self.power(part), 2 * _SPIKE_BLOCK + 1)
+            variance[part] += np.where(power > _SURPRISE * expected, power**2 / expected, 0)
+        self.weights = 1 / variance
+
+    def misfit(self, bursts: Iterable[Burst], body: float = _BODY_MISFIT) -> Floats:
         """The variance that stands for the bursts' departure from the model."""
         variance = np.zeros(self.size)
-        decay = max(_EDGE_DECAY_S * self.base.rate, self.base.ringing / 4)
         for burst in bursts:
-            edge_level = _EDGE_MISFIT * burst.power
-            if edge_level < 0.05:
+            variance[burst.reach(self.size, 0)] += burst.wobble if burst.steady else body * burst.power
+            level = _EDGE_MISFIT * burst.power * 10**burst.ragged
+            if level < 0.05:
                 continue
-            if not burst.steady:
-                variance[burst.reach(self.size, 0)] += _BODY_MISFIT * burst.power
-            tail = decay * math.log(edge_level / 0.01)
+            decay = max(_EDGE_DECAY_S * self.base.rate, self.base.ringing / 4) * 1.6**burst.ragged
+            tail = decay * math.log(level / 0.01)
             for edge in filter(math.isfinite, (burst.start, burst.stop)):
                 t = np.arange(max(0, math.ceil(edge - tail)), min(self.size, math.ceil(edge + tail)))
-                variance[t] += edge_level * np.exp(-np.abs(t - edge) / decay)
+                variance[t] += level * np.exp(-np.abs(t - edge) / decay)
         return variance
+
+    def _wobble(self, tone: Burst) -> float:
+        part = tone.reach(self.size, 0)
+        block = self.base.samples(_WOBBLE_BLOCK_S)
+        count = (part.stop - part.start) // block
+        part = slice(part.stop - count * block, part.stop)
+        if count < 8:
+            return 0.0
+        trust = 1 / (1 + self.spikes[part] + self.doubt[part])
+        slow = (self.residual[:, part] * (tone.carrier(part).conj() * trust)).reshape(-1, count, block).mean(axis=2)
+        # A high quantile, but not the peak: that may be a pulse which is not modelled yet.
+        power = np.sort(np.sum(np.abs(slow) ** 2, axis=0))[int(0.8 * count)]
+        return max(0.0, power - 2.5 * len(slow) / block) * _WOBBLE_MARGIN_S * self.base.rate
+
+    def distrust(self, part: slice) -> None:
+        """Take the loud stretches of `part` for passing noise, which may all lie along one direction."""
+        excess = ndimage.uniform_filter1d(self.power(part), self.context) - self.noise_power
+        self.doubt[part] += np.maximum(excess, 0) / self.base.noise_power
 
     def power(self, part: slice) -> Floats:
         pairs = self.residual[:, part].view(float)
