@@ -7,6 +7,7 @@ it to floats. Times are the least of five runs, in CPU time, with the file in th
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -63,13 +64,15 @@ def stream(path):
             pass
 
 
-def cpu_s(function, *args):
-    times = []
-    for _ in range(5):
-        start = time.process_time()
-        function(*args)
-        times.append(time.process_time() - start)
-    return min(times)
+def cpu_s(*functions):
+    """They take turns, so that a change in the machine's load hits all alike."""
+    times = np.empty((5, len(functions)))
+    for row in times:
+        for column, function in enumerate(functions):
+            start = time.process_time()
+            function()
+            row[column] = time.process_time() - start
+    return times.min(axis=0)
 
 
 def peak_mb(function, *args):
@@ -89,9 +92,9 @@ def reading(folder):
         short, long = (folder / f"{number}-{factor}{suffix}" for factor in (1, 10))
         for path, length_s in ((short, seconds), (long, 10 * seconds)):
             write(path, np.random.default_rng(0).normal(0, 0.1, (round(length_s * RATE), 3)).astype("f4"))
-        ours = cpu_s(stream, long)
+        ours, theirs = cpu_s(partial(stream, long), partial(baseline, long))
         print(
-            f"| {name} | {ours / (10 * seconds) * 1e3:.3g} ms | {ours / cpu_s(baseline, long):.2f}× "
+            f"| {name} | {ours / (10 * seconds) * 1e3:.3g} ms | {ours / theirs:.2f}× "
             f"| {peak_mb(stream, short):.1f} MB | {peak_mb(stream, long):.1f} MB |"
         )
 
@@ -101,12 +104,17 @@ def recording(folder, capture):
         settings = override(Settings(), values)
         Receiver(settings, capture_source(CaptureSettings(path=str(capture)))).run()
 
-    plain = cpu_s(run, {})
+    choices = {
+        name: {"record.path": folder / name, "record.baseband": name == "baseband"}
+        for name in ("full rate", "baseband")
+    }
+    for name in choices:
+        (folder / name).mkdir()
+    plain, *times = cpu_s(partial(run, {}), *(partial(run, values) for values in choices.values()))
     print("\n| Recording | Receiver's CPU against not recording | Size per second |\n|---|---|---|")
-    for name, baseband in (("full rate", False), ("baseband", True)):
-        (target := folder / name).mkdir()
-        ratio = cpu_s(run, {"record.path": target, "record.baseband": baseband}) / plain
-        print(f"| {name} | {ratio:.2f}× | {next(target.glob('*-data')).stat().st_size / 10e6:.3g} MB |")
+    for name, seconds in zip(choices, times, strict=True):
+        size_mb = next((folder / name).glob("*-data")).stat().st_size / 1e6
+        print(f"| {name} | {seconds / plain:.2f}× | {size_mb / 10:.3g} MB |")
 
 
 if __name__ == "__main__":

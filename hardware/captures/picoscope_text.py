@@ -14,7 +14,7 @@ from avaloc.hardware.captures.recording import Recording, numbered, rate_from_in
 from avaloc.hardware.stream import Chunk
 from avaloc.settings.files import CaptureSettings
 from avaloc.tables import TIME, VOLTAGE, cells
-from avaloc.tables.reader import Reader, is_comment, open_text
+from avaloc.tables.reader import Reader, is_comment, occurrences, open_text
 
 _EXPECTED = "a PicoScope export, which begins like Time,Channel A,Channel B"
 _TIME_NAMES = {"t", "time", "zeit", "temps", "tiempo", "tempo", "tijd", "tid", "aika", "czas", "čas", "idő",
@@ -104,7 +104,7 @@ def _survey(reader: Reader, time: int) -> tuple[int, float]:
     """The number of rows and their mean interval. Single times are rounded, so it takes the whole span."""
     rows, first, last = 0, 0.0, (0, "")
     for text in reader.blocks():
-        if count := text.count("\n") - len(_NOT_DATA.findall("\n" + text)):
+        if count := occurrences(text, "\n") - len(_NOT_DATA.findall("\n" + text)):
             if not rows:
                 first = _parse(reader, text, [time])[0, 0]
             rows, last = rows + count, (reader.line, text)
@@ -120,7 +120,7 @@ def _parse(reader: Reader, text: str, columns: list[int]) -> Floats:
     plain = text.replace("∞", "inf")
     lines = (plain if separator == "," else plain.replace(",", ".")).split("\n")
     rows = len(lines) - lines.count("")
-    if rows and text.count(separator) == rows * (len(reader.names) - 1):
+    if rows and occurrences(text, separator) == rows * (len(reader.names) - 1):
         with contextlib.suppress(ValueError):
             values = np.loadtxt(
                 lines, delimiter=separator, usecols=columns, comments=None, quotechar='"', ndmin=2

@@ -17,6 +17,7 @@ CLIPPED = "clipped"  # an annotation's label
 Index = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Hertz = Annotated[float, Meta(ge=-1e12, le=1e12)]
 Positive = Annotated[float, Meta(gt=0, le=1e30)]
+_Width = Annotated[float, Meta(ge=1, le=1e4)]
 T = TypeVar("T")
 
 
@@ -48,7 +49,7 @@ class Global(_Object):
     avaloc_unit: Annotated[str, Meta(max_length=16)] | None = None
     avaloc_scale: Positive | None = None  # units per full scale
     avaloc_coherent: bool = True
-    avaloc_filtered_hz: tuple[Positive, Positive] | None = None
+    avaloc_filtered_hz: tuple[_Width, _Width] | None = None
     avaloc_samples: Index | None = None  # set when the recording is closed
 
 
@@ -101,7 +102,7 @@ def unix_time(text: str) -> float | None:
         moment = datetime.fromisoformat(text.strip().upper())
     except ValueError:
         return None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if 1900 < moment.year < 3000 else None
 
 
 def iso_time(unix: float) -> str:

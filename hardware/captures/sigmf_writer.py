@@ -38,12 +38,11 @@ def write_sigmf(
         info = source.info
         if info.length is None:
             raise InputError(f"{path}: {info.name} has no end; give a duration")
-        default = (
-            f"{'r' if info.centre_hz is None else 'c'}{'i16' if getattr(source, 'bits', 0) else 'f32'}_le"
-        )
+        if not datatype and getattr(source, "bits", 0):
+            datatype = "ri16_le" if info.centre_hz is None else "ci16_le"
         writer = SigmfWriter(path)
         try:
-            writer.begin(info, datatype or default, getattr(source, "full_scale", 1.0))
+            writer.begin(info, datatype, getattr(source, "full_scale", 1.0))
             while (chunk := source.read()) is not None:
                 writer.write(chunk)
                 if progress:
@@ -152,13 +151,14 @@ class SigmfWriter:
         return (np.clip(counts, -top, top - 1) + datatype.zero).astype(datatype.part), beyond
 
     def _announce(self, clipped: list[Span], count: int) -> None:
+        """Put the next frames' gap and clipping on disk before the frames themselves."""
         assert self._info
         frame, position = self._segments[-1]
         changed = self.position - position != self._frames - frame
         if changed:
-            self._segments[-1:] = [(frame, position)] * (frame < self._frames) + [
-                (self._frames, self.position)
-            ]
+            if frame == self._frames:  # the gap comes before any sample
+                self._segments.pop()
+            self._segments.append((self._frames, self.position))
         for start, stop in clipped:
             span = Span(self._frames + start, self._frames + stop)
             if self._clipped and span.start <= self._clipped[-1].stop + _CREST_FRAMES:

@@ -14,6 +14,7 @@ from avaloc.settings.pose import PoseSettings
 
 _LEVEL_BY_EYE_DEG = 5.0  # the tilt error of a rig without a tilt sensor
 _UNKNOWN_HEIGHT_M = 10.0
+_SAME_EPOCH_S = 0.01
 
 
 class PoseUnknown(Exception):
@@ -111,14 +112,15 @@ class History:
         return np.array(local, dtype=float), QUALITIES[rank], horizontal, vertical
 
     def _stated_errors(self, time: float, rank: int) -> Values | None:
-        """GST often comes less often than GGA. The last one holds unless the fix has got worse since."""
+        """GST often comes less often than GGA. It does not speak for a worse fix than its own."""
         errors, positions = self.timelines[Kind.ERROR], self.positions
-        if near := errors.around(time):
-            return tuple(map(max, zip(*(errors.values[index] for index in near), strict=True)))
-        if errors and 0 <= time - errors.times[last := errors.latest_by(time)] <= errors.max_gap_s:
-            rank_then = positions.values[positions.latest_by(errors.times[last])][3]
-            return errors.values[last] if rank <= rank_then else None
-        return None
+        last = errors.latest_by(time)
+        recent = errors and 0 <= time - errors.times[last] <= errors.max_gap_s
+        near = errors.around(time) or ([last] if recent else [])
+        ranks = [positions.values[positions.latest_by(errors.times[i] + _SAME_EPOCH_S)][3] for i in near]
+        if rank > max(ranks, default=-1):
+            return None
+        return tuple(map(max, zip(*(errors.values[index] for index in near), strict=True)))
 
     def _heading(self, time: float) -> float:
         true, magnetic = self.timelines[Kind.HEADING], self.timelines[Kind.MAGNETIC]
@@ -157,8 +159,6 @@ def _angles(rotation: Floats) -> tuple[float, float, float]:
     if level < 1e-9:  # pointing straight up or down, where heading and roll are one
         heading, roll = math.atan2(-rotation[1, 0], rotation[0, 0]), 0.0
     else:
-        heading, roll = (
-            math.atan2(rotation[0, 1], rotation[1, 1]),
-            math.atan2(-rotation[2, 0], rotation[2, 2]),
-        )
+        heading = math.atan2(rotation[0, 1], rotation[1, 1])
+        roll = math.atan2(-rotation[2, 0], rotation[2, 2])
     return math.degrees(heading), math.degrees(pitch), math.degrees(roll)

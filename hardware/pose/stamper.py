@@ -1,7 +1,7 @@
 """Gives pulses their pose, holding each until the sensors have reported beyond its middle."""
 
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from avaloc.errors import InputError
 from avaloc.hardware.pose.history import History, PoseUnknown
-from avaloc.hardware.pose.readings import TIMED_BY_GNSS, Reading
+from avaloc.hardware.pose.readings import TIMED_BY_GNSS, Kind, Reading
 from avaloc.hardware.pose.track import Track
 from avaloc.records import Flag, Pose, Pulse
 from avaloc.settings.pose import PoseSettings
@@ -46,7 +46,8 @@ class Stamper:
         self._settings, self._clock = settings, clock
         self._history = History(settings)
         self._track: Track | None = None
-        self._problems: dict[str, str] = {}  # of each live sensor
+        self._problems: dict[str, str] = {}  # of each live sensor, in the order of the settings
+        self._givers: dict[Kind, set[str]] = defaultdict(set)
         self._held: deque[Pulse] = deque()
         self._complaint = ""  # about the latest pulse
         attitude_s = (
@@ -72,9 +73,10 @@ class Stamper:
         if self._track:
             raise InputError(f"{self._track.path}: a track must be the only source of poses")
         self._problems[sensor] = problem
-        self._history.add(
-            r._replace(time=r.time - self._latency_s[r.kind in TIMED_BY_GNSS]) for r in readings
-        )
+        for reading in readings:
+            by_gnss = reading.kind in TIMED_BY_GNSS
+            if self._is_first_to_give(sensor, Kind.POSITION if by_gnss else reading.kind):
+                self._history.add([reading._replace(time=reading.time - self._latency_s[by_gnss])])
         self._history.forget(self._clock() - _MEMORY_S)
         return self.release()
 
@@ -107,9 +109,22 @@ class Stamper:
 
     def warnings(self, epoch: float | None) -> list[str]:
         warnings = [f"{sensor}: {problem}" for sensor, problem in self._problems.items() if problem]
+        for kind, givers in self._givers.items():
+            if len(givers) > 1:
+                warnings.append(
+                    f"several sensors give the {kind}; only {self._first_giver(kind)} is used for it"
+                )
         if self._history.lacks_declination:
             warnings.append("headings are magnetic and no declination is known; give --declination")
         return warnings + (self._track.warnings(epoch) if self._track else [])
+
+    def _is_first_to_give(self, sensor: str, kind: Kind) -> bool:
+        """A GNSS compass sends positions too, of another antenna. Mixing them would ruin both."""
+        self._givers[kind].add(sensor)
+        return sensor == self._first_giver(kind)
+
+    def _first_giver(self, kind: Kind) -> str:
+        return next(sensor for sensor in self._problems if sensor in self._givers[kind])
 
     def _must_wait(self, pulse: Pulse) -> bool:
         """Whether a reading that could still be interpolated with may be on its way."""

@@ -116,9 +116,10 @@ def _read_table(path: Path, settings: PoseSettings) -> History:
     history = History(
         settings, max_gap_s=1.5 * float(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else 0.0
     )
+    by_compass = "heading" in table and settings.declination_deg is not None
     columns = {
         Kind.LOCAL: position,
-        Kind.HEADING: attitude[:, :1],
+        Kind.MAGNETIC if by_compass else Kind.HEADING: attitude[:, :1],
         Kind.PITCH: attitude[:, 1:2],
         Kind.ROLL: attitude[:, 2:],
     }

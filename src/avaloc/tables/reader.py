@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
+
 from avaloc.errors import InputError
 from avaloc.tables import cells
 
@@ -90,7 +92,7 @@ class Reader:
         text = "".join(self._unread)
         while text := text + self._file.read(_BLOCK_CHARS) + self._read_line():
             yield text if text.endswith("\n") else text + "\n"
-            self.line, text = self.line + text.count("\n"), ""
+            self.line, text = self.line + occurrences(text, "\n"), ""
 
     def _read_line(self) -> str:
         line = self._file.readline(MAX_LINE_CHARS)
@@ -114,6 +116,11 @@ class Reader:
             raise InputError(
                 f"{self.path}: line {line} has {len(row)} cells but the header has {len(self.names)}{hint}"
             )
+
+
+def occurrences(text: str, character: str) -> int:
+    """Of an ASCII character, several times faster than str.count."""
+    return int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord(character)))
 
 
 def is_comment(first_cell: str) -> bool:

@@ -79,6 +79,18 @@ def test_a_receiver_whose_clock_jumps_is_followed():
         assert rig.pulse(5.5)[0].pose.x == pytest.approx(5.5, abs=1e-3)
 
 
+def test_of_two_receivers_only_the_first_gives_positions():
+    rig = Rig()
+    for t in range(3):
+        rig.send(t, t, gga(UTC + t, x=t))
+        (fix, heading) = Parser().feed((gga(UTC + t, x=50, quality=1) + hdt(30)).encode())
+        readings = [Reading(kind, BOOT + t + 0.5, values) for kind, values in fix.facts + heading.facts]
+        rig.stamper.hear("compass", readings)
+    (stamped,) = rig.pulse(1.4)
+    assert (stamped.pose.x, stamped.pose.heading) == pytest.approx((1.4, 30), abs=1e-3)
+    assert rig.stamper.warnings(BOOT) == ["several sensors give the position; only gnss is used for it"]
+
+
 def test_what_is_missing_is_named():
     rig = Rig()
     assert rig.stamper.state(0, BOOT) == ("missing", None, ["pose: no position"])

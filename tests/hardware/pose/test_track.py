@@ -202,6 +202,7 @@ def test_a_csv_is_interpolated_on_the_captures_clock(stamp):
         assert_on_walk(stamped.pose, stamped.middle)
     assert (stamped.pose.quality, stamped.pose.origin, stamped.pose.sigma_tilt) == ("track", None, None)
     assert_on_walk(stamp(text, [0.2], track_start_s=2)[0].pose, 2.2)
+    assert stamp(text, [2.2], declination_deg=3)[0].pose.heading == pytest.approx(5)
 
 
 def test_a_csv_without_attitude_is_in_the_world_frame_and_may_be_sparse(stamp):
