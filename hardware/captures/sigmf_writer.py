@@ -38,7 +38,7 @@ def write_sigmf(
         info = source.info
         if info.length is None:
             raise InputError(f"{path}: {info.name} has no end; give a duration")
-        if not datatype and getattr(source, "bits", 0):
+        if not datatype and getattr(source, "bits", None):
             datatype = "ri16_le" if info.centre_hz is None else "ci16_le"
         writer = SigmfWriter(path)
         try:
