@@ -1,10 +1,12 @@
 """Scopes and radios on the compiled stand-ins, through the real flowgraph.
 
-python -m benchmarks.devices [soak] [cost] [faults] [ranging]
+python -m benchmarks.devices [soak] [cost] [faults] [interrupt] [ranging]
 """
 
 import multiprocessing
 import os
+import signal
+import subprocess
 import sys
 import tempfile
 import threading
@@ -16,6 +18,7 @@ import numpy as np
 from avaloc.blocks.receiver import Receiver
 from avaloc.settings import Settings
 from tests.standins import RADIO, Bench, Fault
+from tests.support import AVALOC
 
 KINDS = ("ps4000a", "ps3000", RADIO)
 SOAK_S = 600
@@ -85,6 +88,22 @@ def faults(folder, kind):
     return " | ".join([kind, *cells])
 
 
+def interrupt(folder, kind):
+    cells = []
+    for fault in (Fault.NO_FAULT, Fault.UNPLUG, Fault.HANG):
+        bench = Bench(folder, folder, kind, fault=fault, fault_at=1, fault_s=1e6)
+        command = [*AVALOC, "receive", *bench.options, "--address", "tcp://127.0.0.1:*"]
+        with subprocess.Popen(
+            command, env=bench.env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        ) as run:
+            while run.poll() is None and not (bench["t0"] and time.monotonic() - bench["t0"] > 2.5):
+                time.sleep(0.05)
+            began = time.monotonic()
+            run.send_signal(signal.SIGINT)
+        cells.append(f"{time.monotonic() - began:.1f} s, {'abandoned' if bench['open_units'] else 'closed'}")
+    return " | ".join([kind, *cells])
+
+
 def ranging(folder, kind):
     """A walk at 1 m/s from 50 m, slowing to stop at 0.5 m, where the signal is 15 V."""
     distance = 0.5 + 3 * np.logaddexp(0, (49.5 - np.arange(64)) / 3)
@@ -104,6 +123,7 @@ TABLES = {
     soak: ("Device | Good pulses | Lost | Worst time error | Memory, 2nd minute | 10th minute", KINDS),
     cost: ("Device | Reading, share of one core | Against the rest of the flowgraph", KINDS),
     faults: ("Device | Unplugged for 3 s | Silent until reopened | 0.3 s dropped unannounced", KINDS),
+    interrupt: ("Device | Ctrl-C while streaming | While unplugged | While the driver hangs", KINDS),
     ranging: (
         "Device | Range changes | Good pulses | Invented | Worst amplitude error above 55 dB | Lost",
         ("ps4000a", "ps3000a"),

@@ -17,6 +17,7 @@ _SMOOTHING = round(0.05 / FRAME_S)  # frames; shorter than any pulse
 _QUIET_PERCENT = 25  # a legal beacon is off for 30 % of the time or more
 _HEARD = 3.0  # smoothed power over the noise
 _DEAD_DB = 15.0  # noise under that of the best other channel
+_FLAT = 1e-5  # what a constant input leaks into the band
 _WEAK_DB = 40.0  # level under that of the best other channel
 _RATE_TOLERANCE = 0.02
 
@@ -89,7 +90,7 @@ def _judge(power: Array, peak: Array, clipped: Array) -> list[Channel]:
     noise = np.percentile(smooth, _QUIET_PERCENT, axis=1)
     strongest = smooth[:, smooth.sum(axis=0).argmax()]
     level = np.sqrt(np.where(strongest > _HEARD * noise, strongest - noise, 0))
-    flat = np.ptp(peak, axis=1) == 0
+    flat = noise <= (_FLAT * peak.min(axis=1)) ** 2
     dead = (level == 0) & (flat | (noise < noise.max() * 10 ** (-_DEAD_DB / 10))) & ~clipped.all(axis=1)
     density = np.sqrt(noise / (2 * NOISE_BANDWIDTH_HZ))
     columns = (level, density, peak.max(axis=1), clipped.any(axis=1), dead)

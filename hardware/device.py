@@ -2,6 +2,7 @@
 
 import abc
 import collections
+import contextlib
 import threading
 import time
 from collections.abc import Callable
@@ -11,10 +12,10 @@ import numpy as np
 
 from avaloc.errors import AvalocError, DeviceError
 from avaloc.hardware.stream import Chunk, Source, Span, StreamInfo
-from avaloc.hardware.timeline import Batch, Gap, Placed, Timeline
+from avaloc.hardware.timeline import SILENT_S, Batch, Gap, Placed, Timeline
 
-SILENT_S = 1.0  # without samples, before it is reported
 _REOPEN_S = 2.0  # without samples, before the device is closed and opened again
+_UNUSABLE_S = 3.0  # longer than the timeline ever holds good samples back
 _RETRY_S = 0.3
 _READ_S = 0.1
 _CLOSE_S = 1.0  # a driver that hangs for longer is abandoned
@@ -84,9 +85,8 @@ class Device(Source):
         placed = reader.take()
         self.problem = reader.problem()
         if placed is None:
-            now = time.monotonic()
-            start = reader.timeline.position(now - _IN_FLIGHT_S) if self.problem else 0
-            placed = Placed(start, Batch(np.empty((self.info.channels, 0), self.info.dtype), now))
+            nothing = Batch(np.empty((self.info.channels, 0), self.info.dtype), time.monotonic())
+            placed = Placed(reader.overdue() if self.problem else 0, nothing)
         return self._advance(*placed)
 
     def close(self) -> None:
@@ -145,8 +145,16 @@ class _Reader(threading.Thread):
             return placed
 
     def problem(self) -> str:
-        silent = not self._queue and time.monotonic() - self._heard > SILENT_S + self._link.patience_s
-        return self._fault or (self._silence if silent else "")
+        now = time.monotonic() - self._link.patience_s
+        if self._fault or self._queue or self._info is None:
+            return self._fault
+        if now - self._heard > SILENT_S:
+            return f"{self._info.name} has stopped delivering samples"
+        return f"{self._info.name} loses samples so often that none can be used" if now > self._due else ""
+
+    def overdue(self) -> int:
+        """The position up to which samples can no longer be expected."""
+        return self.timeline.position(time.monotonic() - _IN_FLIGHT_S - self._link.patience_s)
 
     def end(self) -> None:
         with self._changed:
@@ -157,21 +165,18 @@ class _Reader(threading.Thread):
 
     def run(self) -> None:
         try:
-            info = self._link.open()
-            self._heard = time.monotonic()
-            self._silence = f"{info.name} has stopped delivering samples"
-            self.timeline = Timeline(info.rate, self._heard)
-            with self._changed:
-                self._info = info
-                self._changed.notify_all()
-            self._supervise(info)
+            with contextlib.closing(self._link):
+                info = self._link.open()
+                self._hear(usable=True)
+                self.timeline = Timeline(info.rate, self._heard)
+                with self._changed:
+                    self._info = info
+                    self._changed.notify_all()
+                self._supervise(info)
         except Exception as error:
-            self._link.close()
             with self._changed:
                 self._failure = error
                 self._changed.notify_all()
-        else:
-            self._link.close()
 
     def _supervise(self, info: StreamInfo) -> None:
         gap = Gap.NONE
@@ -181,7 +186,7 @@ class _Reader(threading.Thread):
                     self._reopen(info)
                 self._stream(info.name, gap)
             except AvalocError as error:
-                self._put(self.timeline.flush())
+                self._put(self.timeline.break_off())
                 self._fault, gap = str(error), Gap.BEFORE
                 self._link.close()
                 with self._changed:
@@ -201,15 +206,22 @@ class _Reader(threading.Thread):
             batches = self._link.poll()
             if not batches:
                 if time.monotonic() - waiting_since > _REOPEN_S + self._link.patience_s:
-                    raise DeviceError(self._silence)
+                    raise DeviceError(f"{name} has stopped delivering samples")
                 continue
             if batches[0].gap is Gap.NONE:
                 batches[0].gap = gap
-            self._heard, self._fault, gap = time.monotonic(), "", Gap.NONE
-            for batch in batches:
-                self._put(self.timeline.add(batch))
-            self._heard = waiting_since = time.monotonic()
+            self._hear(usable=bool(self._fault))
+            self._fault, gap = "", Gap.NONE
+            placed = [each for batch in batches for each in self.timeline.add(batch)]
+            self._put(placed)
+            self._hear(usable=not self.timeline.begun or any(len(each.batch) for each in placed))
+            waiting_since = self._heard
             self._check_pace(name)
+
+    def _hear(self, usable: bool) -> None:
+        self._heard = time.monotonic()
+        if usable:
+            self._due = self._heard + _UNUSABLE_S
 
     def _check_pace(self, name: str) -> None:
         timeline = self.timeline

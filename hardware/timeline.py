@@ -21,7 +21,7 @@ from avaloc.arrays import Array
 from avaloc.hardware.stream import Span
 
 ON_TIME_S = 0.025  # smaller losses add up until they reach this
-LATE_START_S = 1.0
+SILENT_S = 0.7  # without samples, before it is reported and time goes on without them
 _FLOOR_S = 0.008  # lags this close are the same floor
 _MIN_BATCHES = 6
 _SETTLE_KNOWN_S = 0.08  # how long a floor must last when a gap is certain
@@ -69,6 +69,7 @@ class _Mark(NamedTuple):
 class Timeline:
     def __init__(self, rate: float, started: float) -> None:
         self.rate = rate
+        self.begun = False  # time 0 is the first sample, or the start if a fault comes first
         self.unannounced = 0  # samples that only the clock showed to be missing
         self.too_fast = False  # more samples came than the time since the start can hold
         self._started = self._origin = started
@@ -94,11 +95,11 @@ class Timeline:
         """The batches whose place is now certain, in order."""
         length = batch.skipped + len(batch)
         if not length:
-            if not self._seen:  # the device is alive, but not ready to begin
+            if not self.begun:  # the device is alive, but not ready to begin
                 self._started = self._origin = batch.arrived
             return []
-        placed = self.flush() if batch.gap is not Gap.NONE else []
-        if not self._seen:
+        placed = self._flush() if batch.gap is not Gap.NONE else []
+        if not self.begun:
             self._begin(batch, batch.arrived - length / self.rate)
         self._seen += length
         self.too_fast = self._seen / self.rate > 1.01 * (batch.arrived - self._started) + 0.5
@@ -113,14 +114,19 @@ class Timeline:
         floor = lag if gap is Gap.TIMED or lag <= 0 else self._floor()
         return placed if floor is None else placed + self._close_gap(floor)
 
-    def flush(self) -> list[Placed]:
-        """Place what is held, as well as can be, because the stream has broken off."""
+    def break_off(self) -> list[Placed]:
+        """The device has failed. Time goes on, and what is held is placed as well as can be."""
+        self.begun = True
+        return self._flush()
+
+    def _flush(self) -> list[Placed]:
         if self._held and self._held[0].gap is not Gap.NONE:
             return self._close_gap(min(self._lags))
         return self._release(len(self._held))
 
     def _begin(self, first: Batch, taken: float) -> None:
-        if taken - self._started > LATE_START_S:
+        self.begun = True
+        if taken - self._started > SILENT_S:
             first.gap = Gap.TIMED if first.gap is Gap.TIMED else Gap.BEFORE
         else:
             self._origin, first.gap = taken, Gap.NONE

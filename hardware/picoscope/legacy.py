@@ -100,14 +100,14 @@ class LegacyDriver(Driver):
         if not self._call("_run_block", length, c_int16(timebase), c_int16(1), byref(c_int32())):
             raise DeviceError(f"{self.name}: it will not start a block")
 
-    def fetch_block(self, inputs: Sequence[int], length: int) -> Piece | None:
-        ready = self._call("_ready")
-        if ready == 0:
-            return None
+    def block_ready(self) -> bool:
+        return self._call("_ready") != 0  # −1 for a scope that is gone, which fetching then reports
+
+    def fetch_block(self, inputs: Sequence[int], length: int) -> Piece:
         counts, flags = np.zeros((len(inputs), length), np.int16), c_int16()
         rows = {channel: c_void_p(row.ctypes.data) for channel, row in zip(inputs, counts, strict=True)}
         arguments = (*map(rows.get, range(_INPUTS)), byref(flags), length)
-        count = self._function("_get_values", c_int32)(self.handle, *arguments) if ready > 0 else 0
+        count = self._function("_get_values", c_int32)(self.handle, *arguments)
         if count <= 0:
             raise DeviceError(f"{self.name}: it is unplugged or not responding")
         return Piece(counts[:, :count], self._over_range(inputs, flags.value))

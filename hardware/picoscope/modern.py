@@ -2,6 +2,7 @@
 
 import ctypes
 import enum
+import time
 from collections.abc import Sequence
 from ctypes import byref, c_float, c_int16, c_int32, c_uint32, c_void_p
 from typing import Any
@@ -42,6 +43,7 @@ class Status(enum.IntEnum):
 
 
 _TRY_AGAIN = (Status.BUSY, Status.DRIVER_FUNCTION, Status.NO_SAMPLES_AVAILABLE)
+_BUSY_TRIES, _BUSY_S = 50, 0.005
 _NOT_ON_THIS_MODEL = (Status.INVALID_PARAMETER, Status.INVALID_VOLTAGE_RANGE, Status.INVALID_CHANNEL)
 
 # The scope waits until these are acknowledged. Undervoltage is a fault, and is not.
@@ -75,7 +77,12 @@ class ModernDriver(Driver):
     _buffers = np.empty((0, 0), np.int16)
 
     def _call(self, name: str, *arguments: Any, allow: Sequence[int] = ()) -> int:
-        status = self._function(name, c_uint32)(self.handle, *arguments)
+        function = self._function(name, c_uint32)
+        for _ in range(_BUSY_TRIES):
+            status = function(self.handle, *arguments)
+            if status not in _TRY_AGAIN or status in allow:
+                break
+            time.sleep(_BUSY_S)
         if status == Status.OK or status in allow:
             return status
         if status in _POWER_NOTES:
@@ -183,14 +190,15 @@ class ModernDriver(Driver):
         arguments = (0, length, c_uint32(timebase), *self.family.oversample, byref(c_int32()), c_uint32(0))
         self._call("RunBlock", *arguments, None, None)
 
-    def fetch_block(self, inputs: Sequence[int], length: int) -> Piece | None:
-        ready, count, flags = c_int16(), c_uint32(length), c_int16()
-        if self._call("IsReady", byref(ready), allow=_TRY_AGAIN) or not ready.value:
-            return None
+    def block_ready(self) -> bool:
+        ready = c_int16()
+        return self._call("IsReady", byref(ready), allow=_TRY_AGAIN) == Status.OK and bool(ready.value)
+
+    def fetch_block(self, inputs: Sequence[int], length: int) -> Piece:
+        count, flags = c_uint32(length), c_int16()
         self._register(inputs, length)
         arguments = (c_uint32(0), byref(count), c_uint32(1), 0, c_uint32(0), byref(flags))
-        if self._call("GetValues", *arguments, allow=_TRY_AGAIN):
-            return None
+        self._call("GetValues", *arguments)
         return Piece(self._buffers[:, : count.value].copy(), bool(flags.value & self._mask))
 
     def stop(self) -> None:

@@ -20,12 +20,12 @@ from avaloc.standard import CARRIER_HZ
 
 _MIN_RATE = 2 * (CARRIER_HZ + 5e3)
 _BUFFER_S = 1.0  # in the driver: for so long the whole interpreter may stand still
-_POLL_S = 0.02
+_POLL_S = 0.04
 _BUSY_S = 0.001
-_MAX_BATCH_S = 0.06
+_MAX_BATCH_S = 0.1
 _IDLE_CALLS = 3  # in a row, to believe that the driver has no backlog
 _MAX_TIMEBASES = 5000
-_TRANSFER_S = 0.5  # allowed for fetching a block, on top of the usual patience
+_SLOWEST_TRANSFER = 250e3  # samples per second, over USB 1.1
 _MAX_RETAKES = 3
 _COARSE = 10  # a range this many times too large wastes the converter
 
@@ -126,14 +126,13 @@ class _Scope(Link):
         driver = self._driver
         for channel in self._inputs:
             if not driver.set_channel(channel, True, RANGES_V.index(range_v)):
-                cause = f"it {driver.power_note}; connect the power supply" if driver.power_note else ""
-                raise DeviceError(
-                    f"{driver.name} refuses input {chr(ord('A') + channel)}: "
-                    + (
-                        cause
-                        or "locating needs a model with four inputs; to listen, give --scope-channels A,B"
-                    )
-                )
+                if driver.power_note:
+                    cause = f"it {driver.power_note}; connect the power supply"
+                elif channel < 2:
+                    cause = "it is unplugged or not responding"
+                else:
+                    cause = "locating needs a model with four; to listen, give --scope-channels A,B"
+                raise DeviceError(f"{driver.name} refuses input {chr(ord('A') + channel)}: {cause}")
         self._range_v = range_v
 
     def _restart(self, range_v: float) -> None:
@@ -230,7 +229,6 @@ class _Blocks(_Scope):
                 f"{self._driver.name} has memory for {capacity * interval_ns / 1e9:.2f} s at this rate, not "
                 f"{self._settings.block_s:g} s: stream, or shorten --scope-block"
             )
-        self.patience_s = self._settings.block_s + _TRANSFER_S
         self._driver.start_block(timebase, self._length)
         self._started = time.monotonic()
         return interval_ns
@@ -248,10 +246,12 @@ class _Blocks(_Scope):
         return best
 
     def _collect(self) -> list[Batch]:
-        time.sleep(_POLL_S)
-        piece = self._driver.fetch_block(self._inputs, self._length)
-        if piece is None:
+        self.patience_s = self._settings.block_s
+        if not self._driver.block_ready():
+            time.sleep(_POLL_S / 2)
             return []
+        self.patience_s += self._length * len(self._inputs) / _SLOWEST_TRANSFER
+        piece = self._driver.fetch_block(self._inputs, self._length)
         batches = self._convert(piece, self._started + piece.counts.shape[1] / self._rate, Gap.TIMED)
         used_v = self._range_v
         self._restart(used_v if self._ranger is None else self._ranger.wanted())

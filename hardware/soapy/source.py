@@ -18,7 +18,7 @@ from avaloc.hardware.timeline import Batch, Gap
 from avaloc.settings.devices import SoapySettings
 
 _START_DELAY_NS = 200_000_000  # a timed start that reaches the device too late fails
-_BATCH_S = 0.02
+_BATCH_S = 0.04
 _MIN_BUFFER = 4096
 _TIMEOUT_US = 100_000
 _MAX_POLL_S = 0.1
@@ -75,8 +75,8 @@ class _Radio(Link):
         )
 
     def close(self) -> None:
-        with contextlib.suppress(RuntimeError):  # every step is tried, even if an earlier one fails
-            self._cleanup.close()
+        with contextlib.suppress(DeviceError), driver_errors("closing"):
+            self._cleanup.close()  # tries every step, even if an earlier one fails
 
     def _choose(self) -> Arguments:
         text = self._settings.device
@@ -202,8 +202,8 @@ class _Radio(Link):
         )
         if _JITTER < jump < _MAX_JUMP_S * self._rate:
             return jump, Gap.NONE
-        # Some modules make their stamps by counting the samples that they deliver.
-        return 0, Gap.BEFORE if broken or abs(jump) > _JITTER else Gap.NONE
+        # Some modules make their stamps by counting what they deliver, and report an overflow out of turn.
+        return 0, Gap.NEAR if broken or abs(jump) > _JITTER else Gap.NONE
 
 
 def _clipped(samples: Array) -> tuple[Span, ...]:

@@ -45,6 +45,8 @@ typedef struct {
     double channels;        /* = 4 */
     double in_use;          /* = 0; by another program */
     double open_s;          /* = 0 */
+    double arming_s;        /* = 0.02; a scope takes this long to start sampling */
+    double transfer_s;      /* = 0; to fetch a block */
     double max_piece;       /* = 30000; pieces have random lengths up to this */
     double busy_every;      /* = 5 */
     double open_status;     /* = 0; a power status */

@@ -63,9 +63,12 @@ def listen(source, each=lambda t: None):
                 problems.append((time.monotonic(), position / info.rate, source.problem))
     assert position == info.length
     edges = np.round(np.arange(0, info.length / info.rate - STEP_S / 2, STEP_S) * info.rate).astype(int)
-    turns = (457e3 - (info.centre_hz or 0)) / info.rate * np.arange(info.length) % 1
-    angle = (2 * np.pi * turns).astype(np.float32)
-    mixer = (np.cos(angle) - 1j * np.sin(angle)) * (2 if info.centre_hz is None else 1)
-    envelope = np.add.reduceat(samples * mixer, edges, axis=1) / np.diff(np.r_[edges, info.length])
+    # Each step has a phase of its own, which is the same on every channel.
+    width = int(STEP_S * info.rate)
+    edges = edges[edges + width <= info.length]
+    mixer = np.exp(-2j * np.pi * (457e3 - (info.centre_hz or 0)) / info.rate * np.arange(width))
+    mixer = (mixer / width * (2 if info.centre_hz is None else 1)).astype(np.complex64)
+    steps = np.lib.stride_tricks.sliding_window_view(samples, width, axis=1)[:, edges]
+    envelope = steps @ mixer.real.copy() + 1j * (steps @ mixer.imag.copy())
     steps_clipped = np.logical_or.reduceat(clipped, edges)
     return Heard(info, envelope, steps_clipped, lost, problems, source.warnings, slowest)

@@ -122,6 +122,7 @@ static uint32_t set_channel(int16_t handle, int channel, int enabled, int range)
 static void start(Unit *unit, double interval_ns, uint32_t buffer)
 {
     bench->misuse += unit->running;
+    pause_for(bench->speed ? bench->arming_s : 0);
     unit->running = 1, unit->index = 0;
     for (int channel = 0; channel < bench->channels; channel++)
         if (unit->enabled[channel])
@@ -300,6 +301,7 @@ uint32_t API(GetValues)(int16_t handle, uint32_t from, uint32_t *count, uint32_t
     CHECKED(unit, handle);
     if (from || mode || segment || !block_ready(unit) || *count > room(unit))
         return bench->misuse++, INVALID_PARAMETER;
+    pause_for(bench->transfer_s);
     *count = *count < unit->block ? *count : unit->block;
     *flags = convert(unit, unit->buffer, 0, *count);
     return OK;

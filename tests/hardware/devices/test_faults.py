@@ -42,8 +42,7 @@ def assert_true_times(heard, device, after_s):
 def test_a_loss_of_unknown_length_is_measured_by_the_clock(bench, kind, fault, words):
     device = bench(kind, fault=fault, fault_s=0.3, has_clock=0, **PULSES)
     heard = listen(source_on(device, 1.1))
-    (gap,) = heard.gaps()
-    assert gap[0] <= 0.301 and gap[1] >= 0.6 - CLOCK_ERROR_S
+    assert np.isnan(heard.envelope[0, 301:575]).all()
     assert any(words in warning for warning in heard.warnings)
     assert_true_times(heard, device, 0.6)
 
@@ -86,6 +85,21 @@ def test_a_device_that_goes_away_is_reported_and_reopened(bench, kind, fault, fa
     assert all(now - device["t0"] - t < 0.7 for now, t, _ in heard.problems)  # time went on meanwhile
     assert device["opens"] >= 2 and not source.problem and heard.slowest_read_s < 0.4
     assert_true_times(heard, device, 0.3 + fault_s)
+
+
+def test_blocks_survive_a_slow_transfer_and_an_unplugging(bench):
+    device = bench("ps2000a", transfer_s=0.9, fault=Fault.UNPLUG, fault_at=0.2, fault_s=0.1, period_s=0.3)
+    starts = set()
+    heard = listen(device.source(1.4, block_s=0.7, range_v=0.5), lambda t: starts.add(device["started_at"]))
+    assert device["opens"] == 2 and "unplugged" in heard.problems[0][2]
+    assert heard.gaps()[0] == pytest.approx((0, sorted(starts)[1]), abs=CLOCK_ERROR_S)
+    assert_true_times(heard, device, 0.3)
+
+
+def test_a_scope_that_loses_every_sample_is_reported(bench, monkeypatch):
+    monkeypatch.setattr("avaloc.hardware.device._UNUSABLE_S", 0.3)
+    heard = listen(source_on(bench("ps3000", fault=Fault.DROP_MARKED, fault_at=0.1, fault_s=60), 1.0))
+    assert "none can be used" in heard.problems[0][2] and heard.lost == 900_000
 
 
 def test_a_driver_that_hangs_is_reported_and_cannot_hold_up_closing(bench):

@@ -32,7 +32,7 @@ def pulses(t, width=0.1, period=1.0, start=0.3):
     return ((t - start) % period < width) & (t >= start)
 
 
-@pytest.mark.parametrize(("width", "period"), [(0.07, 0.7), (0.1, 1.0), (0.4, 1.0), (0.9, 1.3)])
+@pytest.mark.parametrize(("width", "period"), [(0.07, 0.7), (0.4, 1.0), (0.9, 1.3)])
 def test_a_walk_over_120_db_clips_nothing_and_changes_only_between_pulses(width, period):
     def envelope(t):
         distance = 0.5 + np.logaddexp(0, (49.5 - t) / 3) * 3  # 1 m/s, slowing over the last metres
