@@ -7,26 +7,22 @@ import numpy as np
 
 from avaloc.arrays import Floats
 from avaloc.frames import antenna_to_world
+from avaloc.localizer.fit.uncertainty import CIRCLE95
 from avaloc.localizer.walk import model, verdict
 from avaloc.localizer.walk.estimate import Estimate
-from avaloc.localizer.walk.seeds import typical_range
+from avaloc.localizer.walk.sightings import rough_range
 from avaloc.records import Fix, Guidance, Pose, Pulse
 
-ARRIVED_M = 0.5
+ARRIVED_M = 0.3
 VISITED_M = 1.0  # side steps begin once the searcher has been this close to the fix
 TRUSTED_SPREAD = 0.8  # a fix is walked to once its radius is under this fraction of its distance
-WORTHWHILE_GAIN = 0.03  # the least that one more pulse must take off the variance, as a fraction
+SHARP_M = 0.16  # a radius that needs no improving
+# The fraction of the variance that one more pulse must remove to be worth a side step,
+WORTHWHILE_GAIN, POLISHING_GAIN = 0.03, 0.12  # before and after the fix is located
+DIG_POSE_ERROR_M = 0.1
 WALKING_M_S = 1.0
-RANGE_AT_16_DB_M = 60.0
 
 _RING = np.array([[math.sin(a), math.cos(a)] for a in np.radians(np.arange(0, 360, 30))])
-
-
-def rough_range(pulse: Pulse) -> float:
-    """The distance that a pulse's strength suggests, to within a factor of two."""
-    if pulse.unit == "T" and (strength := math.hypot(*pulse.b)) > 1e-30:
-        return typical_range(strength)
-    return RANGE_AT_16_DB_M * 10 ** ((16 - pulse.snr_db) / 60)
 
 
 def trusted(fix: Fix, pose: Pose) -> bool:
@@ -36,30 +32,38 @@ def trusted(fix: Fix, pose: Pose) -> bool:
     return fix.radius95 < TRUSTED_SPREAD * math.dist((fix.x, fix.y, fix.z), (pose.x, pose.y, pose.z))
 
 
-def to_fix(receiver: str, fix: Fix, estimate: Estimate, pose: Pose, bias_deg: float) -> Guidance:
+def to_fix(
+    receiver: str, fix: Fix, estimate: Estimate, pose: Pose, pose_error_m: float, bias_deg: float
+) -> Guidance:
+    """Bearing and distance to the fix, or, once there, to the side step that would improve it."""
     here, target = np.array([pose.x, pose.y]), estimate.best.position[:2]
-    distance = math.dist(here, target)
-    result = Guidance(receiver=receiver, beacon=fix.beacon, mode="to_fix", distance=distance)
-    result.message = f"{distance:.1f} m to go"
-    if fix.status == "located":
-        if distance < ARRIVED_M:
-            result.mode, result.message = "dig", "probe and dig here"
-    else:
-        result.side_step = side_step(estimate, here)
-        visited = np.linalg.norm(estimate.rows["position"][:, :2] - target, axis=1).min() < VISITED_M
-        if result.side_step and visited and distance < 2 * estimate.best.range + VISITED_M:
-            target = np.array(result.side_step)
-            result.mode, result.message = "side_step", "step aside to narrow the fix"
-            result.distance = math.dist(here, target)
-        elif distance < ARRIVED_M:
-            result.message = f"probe within {fix.radius95:.1f} m of here"
+    distance, located = math.dist(here, target), fix.status == "located"
+    advice = Guidance(receiver=receiver, beacon=fix.beacon, mode="to_fix", message=f"{distance:.1f} m to go")
+    if not located or (fix.radius95 or 0) > SHARP_M:
+        advice.side_step = side_step(estimate, here, POLISHING_GAIN if located else WORTHWHILE_GAIN)
+    visited = np.linalg.norm(estimate.rows["position"][:, :2] - target, axis=1).min() < VISITED_M
+    if advice.side_step and visited and distance < estimate.best.range + VISITED_M:
+        target = np.array(advice.side_step)
+        advice.mode, advice.message = "side_step", "step aside to narrow the fix"
+    elif distance < ARRIVED_M:
+        if pose_error_m > DIG_POSE_ERROR_M:
+            advice.message = (
+                f"your position is only good to {CIRCLE95 * pose_error_m:.1f} m: use your transceiver"
+            )
+        elif advice.side_step and not located:
+            advice.message = "wait for a clear pulse"
+        elif located:
+            advice.mode, advice.message = "dig", "probe and dig here"
+        else:
+            advice.message = f"probe within {fix.radius95:.1f} m of here"
     east, north = target - here
-    result.bearing = math.degrees(math.atan2(east, north)) % 360
-    result.turn = _wrap(result.bearing - (pose.heading - bias_deg))
-    return result
+    advice.distance = math.hypot(east, north)
+    advice.bearing = math.degrees(math.atan2(east, north)) % 360
+    advice.turn = _wrap(advice.bearing - (pose.heading - bias_deg))
+    return advice
 
 
-def side_step(estimate: Estimate, here: Floats) -> tuple[float, float] | None:
+def side_step(estimate: Estimate, here: Floats, least_gain: float) -> tuple[float, float] | None:
     """The place near the fix whose pulse would tell most for the walk to it. None if none would help."""
     best = estimate.best
     nearest = estimate.rows[np.linalg.norm(estimate.rows["position"] - best.position, axis=1).argmin()]
@@ -74,7 +78,7 @@ def side_step(estimate: Estimate, here: Floats) -> tuple[float, float] | None:
         ours, theirs = (model.predict(trials, solution.parameters).field for solution in (best, rival))
         apart = np.minimum(np.linalg.norm(ours - theirs, axis=1), np.linalg.norm(ours + theirs, axis=1))
         gain += apart / np.linalg.norm(ours, axis=1)
-    if gain.max() < WORTHWHILE_GAIN:
+    if gain.max() < least_gain:
         return None
     x, y = places[np.argmax(gain / (1 + np.linalg.norm(places - here, axis=1) / (2 * drop)))].tolist()
     return x, y

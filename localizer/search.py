@@ -9,10 +9,9 @@ from avaloc.arrays import Floats
 from avaloc.errors import InputError
 from avaloc.localizer import guidance
 from avaloc.localizer.walk import geodesy, verdict
-from avaloc.localizer.walk.model import BIASES
 from avaloc.localizer.walk.roster import Entry, Roster, Run
 from avaloc.localizer.walk.seeds import Seeds
-from avaloc.localizer.walk.sightings import usable
+from avaloc.localizer.walk.sightings import position_error, rough_range, usable
 from avaloc.records import Beacon, Fix, Guidance, Origin, Pose, Pulse
 from avaloc.settings import Settings
 
@@ -95,14 +94,12 @@ class Search:
 
     def _guide(self, receiver: str, entry: Entry, pulses: list[Pulse], pose: Pose | None) -> Guidance | None:
         victim, fields = entry.victim, list(filter(usable, pulses))
-        moving = verdict.is_moving(victim)
+        moving = victim.moving
         if pose is not None and victim.estimate.solutions and not moving:
             fix = verdict.judge(entry.name, victim, self._settings)
             if fix.status == "located" or guidance.trusted(fix, pose) or not fields:
-                biases = dict(zip(victim.receivers, victim.estimate.best.parameters[BIASES], strict=False))
-                return guidance.to_fix(
-                    receiver, fix, victim.estimate, pose, math.degrees(biases.get(receiver, 0.0))
-                )
+                error, bias = position_error(pose, self._settings), victim.compass_biases().get(receiver, 0.0)
+                return guidance.to_fix(receiver, fix, victim.estimate, pose, error, bias)
         if fields:
             advice = guidance.along_field_line(receiver, entry.name, fields, pose)
             if moving:
@@ -127,5 +124,5 @@ def _priority(entry: Entry, pulses: list[Pulse], pose: Pose | None) -> tuple[boo
     if pose is not None and estimate.solutions:
         distance = math.dist(estimate.best.position, (pose.x, pose.y, pose.z))
     else:
-        distance = min(map(guidance.rough_range, pulses), default=math.inf)
-    return verdict.is_moving(entry.victim), distance
+        distance = min(map(rough_range, pulses), default=math.inf)
+    return entry.victim.moving, distance

@@ -110,7 +110,11 @@ def follow(
         arrived = advice is not None and advice.mode in ("to_fix", "dig") and walker.ahead_m < ON_THE_SPOT_M
         if not arrived:
             last_away = walker.t
-        elif advice and advice.beacon and (advice.mode == "dig" or walker.t - last_away > PATIENCE_S):
+        elif (
+            advice
+            and advice.beacon
+            and (advice.mode == "dig" or (walker.t - last_away > PATIENCE_S and not advice.side_step))
+        ):
             guide.mark(advice.beacon)
             fix = next(fix for fix in guide.fixes() if fix.beacon == advice.beacon)
             marks.append(Mark(walker.t, walker.walked_m, fix))

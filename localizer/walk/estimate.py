@@ -5,24 +5,25 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from avaloc.arrays import Array, Floats
 from avaloc.localizer.walk import model
 from avaloc.localizer.walk.model import GAINS, MOMENT, Window
 from avaloc.localizer.walk.seeds import Seeds
-from avaloc.localizer.walk.sightings import SIGHTING
-from avaloc.localizer.walk.solution import BIAS_RAD, TYPICAL_MOMENT_AM2, Anchor, Solution, refine
+from avaloc.localizer.walk.sightings import SIGHTING, TYPICAL_MOMENT_AM2
+from avaloc.localizer.walk.solution import OUTLIER_CHI2, Anchor, Solution, refine
 
 MIN_SIGHTINGS = 3
+SETTLED_SIGHTINGS = 6  # fewer cannot tell an outlier from a wrong solution
 MAX_SIGHTINGS = 28
 ALWAYS_KEPT = 3  # of the latest
 MAX_SOLUTIONS = 3
+MAX_FACTOR_GROWTH = 10.0  # in one update
 DROPPED_COST = 30.0  # a rival this much worse than the best is given up
 SAME_PLACE = 0.15  # of the range
 SEED_NEAR = 0.35  # of the range
 SEARCH_AFTER = 0.3  # of the range: a sighting this far from those already searched prompts a new search
-TRACKING_STEPS, SEED_STEPS = 3, 6
+TRACKING_STEPS, SEED_STEPS = 2, 5
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,17 @@ class Estimate:
         return self.solutions[0]
 
     @property
-    def explains_latest(self) -> bool:
-        return len(self.rows) < MIN_SIGHTINGS or (bool(self.solutions) and not self.best.outliers[-1])
+    def misfit(self) -> float:
+        """χ², with each outlier at the limit."""
+        return self.best.chi2 + OUTLIER_CHI2 * int(self.best.outliers.sum()) if self.solutions else math.inf
+
+    def explains(self, count: int, before: Self) -> bool:
+        """Whether the last `count` sightings fit, and not at the expense of those that `before` explained."""
+        if len(self.rows) <= SETTLED_SIGHTINGS and self.anchor is None:
+            return True
+        if not self.solutions or self.best.outliers[-1]:
+            return False
+        return self.misfit < before.misfit + OUTLIER_CHI2 * count
 
     def updated(self, new: Array, search: bool = False) -> Self:
         """With more sightings. `search` forces a look for solutions elsewhere."""
@@ -49,12 +59,14 @@ class Estimate:
         if len(rows) < MIN_SIGHTINGS:
             return replace(self, rows=rows)
         window, searched = Window(rows), self.searched
-        found = [self._follow(window, solution) for solution in self.solutions]
+        found = [self._refine(window, solution.parameters, TRACKING_STEPS) for solution in self.solutions]
         solutions = _ranked(found)
         if search or not solutions or self._on_new_ground(rows[-1], solutions[0]):
             solutions = _ranked([*solutions, *self._search(window, solutions)])
             searched = np.vstack([searched[-MAX_SIGHTINGS:], rows["position"][-1]])
-        factors = solutions[0].learn(self.factors) if solutions else self.factors
+        factors = self.factors
+        if solutions and len(rows) >= SETTLED_SIGHTINGS:
+            factors = np.minimum(solutions[0].learn(factors), MAX_FACTOR_GROWTH * factors)
         return replace(self, rows=rows, solutions=solutions, factors=factors, searched=searched)
 
     def gain(self, trials: Array) -> Floats:
@@ -87,13 +99,10 @@ class Estimate:
         if range_m > 4 * best.range:
             return False  # too far out to overturn anything
         moved = np.linalg.norm(self.searched - row["position"], axis=1).min(initial=np.inf)
-        return moved > SEARCH_AFTER * range_m or len(self.rows) in (4, 6, 9)
+        return moved > SEARCH_AFTER * range_m or len(self.rows) < SETTLED_SIGHTINGS
 
-    def _follow(self, window: Window, solution: Solution) -> Solution | None:
-        parameters, cov = _for_sensors(window.rows, solution.parameters), solution.cov
-        if added := len(parameters) - len(cov):
-            cov = block_diag(cov, BIAS_RAD**2 * np.eye(added))  # near enough for a gain, too
-        return refine(window, parameters, cov, self.factors, self.anchor, TRACKING_STEPS)
+    def _refine(self, window: Window, parameters: Floats, steps: int) -> Solution | None:
+        return refine(window, _for_sensors(window.rows, parameters), self.factors, self.anchor, steps)
 
     def _search(self, window: Window, known: tuple[Solution, ...]) -> list[Solution | None]:
         seeds = Seeds(window.rows)
@@ -112,8 +121,7 @@ class Estimate:
         for position, moment in fresh[:MAX_SOLUTIONS]:
             if not window.rows["tesla"][-1]:
                 moment = moment * (TYPICAL_MOMENT_AM2 / math.hypot(*moment))
-            parameters = _for_sensors(window.rows, np.concatenate([position, moment]))
-            found.append(refine(window, parameters, None, self.factors, self.anchor, SEED_STEPS))
+            found.append(self._refine(window, np.concatenate([position, moment]), SEED_STEPS))
         return found
 
 

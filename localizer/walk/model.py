@@ -27,6 +27,7 @@ COMPASS_DRIFT_S = 20.0
 MAX_JITTER_M = 0.03  # of a position error, at most this much is new with each pulse; the rest wanders
 
 _EYE = np.eye(3)
+_TILTS = np.cross(_EYE[:2, None], _EYE).transpose(1, 2, 0).reshape(3, 6)  # b to (x × b, y × b)
 
 
 class Window:
@@ -38,6 +39,8 @@ class Window:
         self.to_antenna = np.ascontiguousarray(rows["to_world"].transpose(0, 2, 1))
         self.sensor = rows["sensor"]
         self.same_sensor = self.sensor[:, None] == self.sensor
+        # Its product with a prediction gives a pulse's sign. Directions drowned in interference have no vote.
+        self.sign_probe = np.linalg.solve(rows["noise"] + 0.01 * _EYE, rows["direction"][..., None])[..., 0]
         apart_s = np.abs(rows["time"][:, None] - rows["time"])
         # Two poses share no more error than the better one has: a fixed solution owes nothing to a float one.
         variance = rows["position_var"].T
@@ -49,6 +52,9 @@ class Window:
         alike = np.exp(-apart_s / COMPASS_DRIFT_S) + np.cos(rows["heading"][:, None] - rows["heading"])
         sigma = np.sqrt(rows["attitude_var"][:, 0]) / 2
         self.compass = alike * self.same_sensor * np.outer(sigma, sigma)
+        # The antenna is mounted, or without a tilt sensor held, at much the same wrong angle throughout.
+        sigma = np.sqrt(rows["attitude_var"][:, 1]) / 2
+        self.lean = self.same_sensor * np.outer(sigma, sigma)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -148,6 +154,7 @@ def errors(window: Window, prediction: Prediction) -> Errors:
     wander = level * window.wander[0][:, None] + upright * window.wander[1][:, None]
     known = level * window.offset[0][:, None] + upright * window.offset[1][:, None]
     known += _products(stack(prediction.turn)[:, None]) * window.compass[:, None]
+    known += _products(stack((field @ _TILTS).reshape(n, 3, 2))) * window.lean[:, None]
 
     # Soil bends the field alike at places that the beacon sees in a like direction and at a like range.
     distortion = soil(prediction.range) * np.sqrt(np.einsum("ij,ij->i", field, field))

@@ -46,7 +46,7 @@ class Entry:
     def describe(self) -> Beacon:
         run, name = self.source
         beacon = next((beacon for beacon in run.tracker.beacons() if beacon.beacon == name), self.beacon)
-        flags = [*beacon.flags, "moving"] if verdict.is_moving(self.victim) else beacon.flags
+        flags = [*beacon.flags, "moving"] if self.victim.moving else beacon.flags
         return msgspec.structs.replace(beacon, beacon=self.name, pulses=self.pulses, flags=flags)
 
 
@@ -75,7 +75,7 @@ class Roster:
             entry = run.entries[name]
             entry.source, entry.pulses = (run, name), entry.pulses + 1
             entry.heard.setdefault(run, deque(maxlen=4)).append(member)
-            if member.pose is not None and usable(member):
+            if member.pose is not None:
                 entry.victim.add(member, member.pose, member.middle + run.offset)
             if entry.pulses % RECONCILE_EVERY == 0:
                 self._reconcile(entry)
@@ -106,7 +106,7 @@ class Roster:
             beacon, run.receiver, [e for e in self.entries.values() if run not in e.heard]
         ):
             fits = [entry.victim.could_have_sent(p, pose, p.middle + run.offset) for p, pose in placed]
-            if 2 * sum(fits) >= len(fits) or verdict.is_moving(entry.victim):
+            if 2 * sum(fits) >= len(fits) or entry.victim.moving:
                 return entry
         if len(self.entries) == MAX_ENTRIES:
             self._remove(min(self.entries.values(), key=lambda entry: (entry.marked, entry.pulses)), None)
@@ -136,11 +136,11 @@ class Roster:
 
     def _merge(self, *pair: Entry) -> None:
         keep, drop = sorted(pair, key=lambda entry: int(entry.name))
-        moved_at = max(entry.victim.moved_at for entry in pair)
+        # Suspicion of motion outweighs precision: merging must not clear a rescuer's beacon.
         keep.victim = min(
-            (entry.victim for entry in pair), key=lambda victim: verdict.radius(victim.estimate)
+            (entry.victim for entry in pair),
+            key=lambda victim: (not victim.restless, verdict.radius(victim.estimate)),
         )
-        keep.victim.moved_at = moved_at
         keep.heard, keep.pulses = keep.heard | drop.heard, keep.pulses + drop.pulses
         keep.marked = keep.marked or drop.marked
         self._remove(drop, keep)

@@ -9,8 +9,10 @@ import numpy as np
 
 from avaloc.arrays import Array, Floats
 from avaloc.dipole import MU0_4PI
+from avaloc.localizer.fit.grid import sphere
 from avaloc.localizer.walk import model
-from avaloc.localizer.walk.solution import MAX_RANGE_M, TYPICAL_MOMENT_AM2, moment_for
+from avaloc.localizer.walk.sightings import TYPICAL_MOMENT_AM2, typical_range
+from avaloc.localizer.walk.solution import MAX_RANGE_M
 
 SIGHTINGS = 10
 FIELD_ERROR = 0.08  # covers the compass bias, which this stage leaves out
@@ -19,15 +21,8 @@ APART = 0.5  # of the range: seeds closer than this lead to the same solution
 MAX_COST_GAP = 15.0
 
 
-def _sphere(count: int) -> Floats:
-    """Evenly spread unit vectors, on a Fibonacci spiral."""
-    z = 1 - (2 * np.arange(count) + 1) / count
-    angle = np.arange(count) * math.pi * (3 - math.sqrt(5))
-    return np.column_stack([np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z])
-
-
-_DIRECTIONS = _sphere(64)
-_NEIGHBOURS = np.vstack([np.zeros(3), _sphere(12)])
+_DIRECTIONS = sphere(64)
+_NEIGHBOURS = np.vstack([np.zeros(3), sphere(12)])
 
 
 class Seeds:
@@ -36,8 +31,10 @@ class Seeds:
     def __init__(self, rows: Array) -> None:
         rows = rows[rows["sensor"] == rows["sensor"][-1]]
         self._rows = rows = rows[_spread(rows)]
-        self._field = np.einsum("nij,nj->ni", rows["to_world"], rows["direction"]) * rows["strength"][:, None]
-        self._variance = FIELD_ERROR**2 + np.einsum("nii->n", rows["noise"]) / 2
+        self._field = np.einsum("nij,nj,n->in", rows["to_world"], rows["direction"], rows["strength"])[
+            ..., None
+        ]
+        self._variance = FIELD_ERROR**2 + np.einsum("nii->n", rows["noise"])[:, None] / 2
 
     def find(self) -> list[tuple[Floats, Floats]]:
         """Positions and moments, best first."""
@@ -61,24 +58,25 @@ class Seeds:
 
     def judge(self, places: Floats) -> tuple[Floats, Floats]:
         """A cost on the scale of χ² for each of (k, 3) places, and the moment that suits it."""
-        offset = self._rows["position"] - places[:, None]
-        r = np.maximum(np.sqrt(np.einsum("kni,kni->kn", offset, offset)), model.CLOSEST_M)
-        implied = moment_for(self._field, offset / r[..., None], 1.0)
-        size = np.sqrt(np.einsum("kni,kni->kn", implied, implied))
-        axes, log_size = implied / size[..., None], np.log(size * r**3)
-        variance = self._variance + model.soil(r) ** 2 / 4 + 9 * self._rows["position_var"][:, 0] / r**2
-        weight, axis = 1 / variance, axes[:, -1]
-        for _ in range(3):
-            cosine = np.einsum("kni,ki->kn", axes, axis)
-            axis = np.einsum("kn,kni->ki", np.copysign(weight, cosine), axes)
-            axis /= np.sqrt(np.einsum("ki,ki->k", axis, axis))[:, None]
-            mean = np.einsum("kn,kn->k", weight, log_size) / weight.sum(axis=1)
-            chi2 = (1 - np.einsum("kni,ki->kn", axes, axis) ** 2 + (log_size - mean[:, None]) ** 2) / variance
+        # Axes are component, sighting, place, so that NumPy's inner loops are long.
+        rows, field = self._rows, self._field
+        offset = rows["position"].T[:, :, None] - places.T.copy()[:, None]
+        r2 = np.maximum(_dot(offset, offset), model.CLOSEST_M**2)
+        implied = offset * (1.5 * _dot(offset, field) / r2) - field
+        size2 = _dot(implied, implied)
+        axes, log_size = implied / np.sqrt(size2), np.log(size2 * r2**3) / 2 - math.log(MU0_4PI)
+        variance = self._variance + model.soil(np.sqrt(r2)) ** 2 / 4 + 9 * rows["position_var"][:, :1] / r2
+        weight, cosine = 1 / variance, _dot(axes, axes[:, -1:])
+        for _ in range(3):  # reweighting, as for Student's t
+            axis = (axes * np.copysign(weight, cosine)).sum(axis=1, keepdims=True)
+            axis /= np.sqrt(_dot(axis, axis))
+            cosine, mean = _dot(axes, axis), (weight * log_size).sum(axis=0) / weight.sum(axis=0)
+            chi2 = (1 - cosine**2 + (log_size - mean) ** 2) / variance
             weight = 1 / (variance * (1 + chi2 / 4))
-        cost = (7 * np.log1p(chi2 / 4) + np.log(variance)).sum(axis=1)
-        if self._rows["tesla"][0]:
+        cost = (7 * np.log1p(chi2 / 4) + np.log(variance)).sum(axis=0)
+        if rows["tesla"][0]:
             cost += 3 * np.log1p((mean - math.log(TYPICAL_MOMENT_AM2)) ** 2)
-        return cost, axis * np.exp(mean)[:, None]
+        return cost, (axis[:, 0] * np.exp(mean)).T
 
     def _ranges(self, centre: Array) -> Floats:
         if not centre["tesla"]:
@@ -87,9 +85,8 @@ class Seeds:
         return min(typical_range(centre["strength"]), MAX_RANGE_M) * np.array([0.2, 0.35, 0.55, 0.8, 1.15])
 
 
-def typical_range(strength: float) -> float:
-    """How far a beacon of typical moment is, from its field in tesla."""
-    return float(np.cbrt(1.4 * MU0_4PI * TYPICAL_MOMENT_AM2 / strength))
+def _dot(a: Floats, b: Floats) -> Floats:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 def _spread(rows: Array) -> list[int]:

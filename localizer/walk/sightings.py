@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from avaloc.arrays import Array
+from avaloc.dipole import MU0_4PI
 from avaloc.frames import antenna_to_world
 from avaloc.records import Pose, Pulse
 from avaloc.settings.search import SearchSettings
+from avaloc.standard import MAX_MOMENT_AM2, MIN_MOMENT_AM2
 
 SIGHTING = np.dtype(
     [
@@ -26,13 +28,16 @@ SIGHTING = np.dtype(
     align=True,
 )
 
-# Typical horizontal errors per axis in metres, for a pose that names its quality but states no error.
-QUALITY_ERROR_M = {"rtk_fixed": 0.02, "rtk_float": 0.4, "dgps": 1.0, "gnss": 2.5}
+# Horizontal errors per axis in metres, by quality: typical, for a pose that states none, and the least that
+# is believed. Receivers state their precision, which is far better than their accuracy without an RTK fix.
+QUALITY_ERROR_M = {"rtk_fixed": (0.02, 0.01), "rtk_float": (0.4, 0.2), "dgps": (1.0, 0.4), "gnss": (2.5, 1.0)}
 VERTICAL_RATIO = 1.5
 
-# Receivers state their precision, which is better than their accuracy.
 MIN_POSITION_ERROR_M = 0.005
 MIN_ANGLE_ERROR_DEG = 0.2
+
+TYPICAL_MOMENT_AM2 = math.sqrt(MIN_MOMENT_AM2 * MAX_MOMENT_AM2)
+RANGE_AT_16_DB_M = 60.0  # of a typical receiver
 
 _MIN_STRENGTH = 1e-30
 
@@ -42,10 +47,28 @@ def usable(pulse: Pulse) -> bool:
     return pulse.locatable and math.hypot(*pulse.b) > _MIN_STRENGTH
 
 
+def position_error(pose: Pose, settings: SearchSettings) -> float:
+    """Horizontal, per axis."""
+    typical, least = QUALITY_ERROR_M.get(pose.quality, (settings.track_error_m, MIN_POSITION_ERROR_M))
+    return max(_stated(pose.sigma_horizontal, typical), least)
+
+
+def typical_range(strength: float) -> float:
+    """How far a beacon of typical moment is, from its field in tesla. 1.4 is the mean over directions."""
+    return float(np.cbrt(1.4 * MU0_4PI * TYPICAL_MOMENT_AM2 / strength))
+
+
+def rough_range(pulse: Pulse) -> float:
+    """The distance that a pulse's strength suggests, to within a factor of two."""
+    if pulse.unit == "T" and (strength := math.hypot(*pulse.b)) > _MIN_STRENGTH:
+        return typical_range(strength)
+    return RANGE_AT_16_DB_M * 10 ** ((16 - pulse.snr_db) / 60)
+
+
 def sighting(pulse: Pulse, pose: Pose, time: float, sensor: int, settings: SearchSettings) -> Array:
     """One row, of shape (1,)."""
     strength = math.hypot(*pulse.b)
-    horizontal = _stated(pose.sigma_horizontal, QUALITY_ERROR_M.get(pose.quality, settings.track_error_m))
+    horizontal = position_error(pose, settings)
     vertical = _stated(pose.sigma_vertical, VERTICAL_RATIO * horizontal)
     heading = _stated(pose.sigma_heading, settings.heading_error_deg)
     tilt = _stated(pose.sigma_tilt, settings.tilt_error_deg)

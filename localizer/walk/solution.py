@@ -2,17 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from avaloc.arrays import Array, Bools, Floats
-from avaloc.dipole import MU0_4PI
 from avaloc.localizer.walk import model
 from avaloc.localizer.walk.model import BIASES, GAINS, MOMENT, POSITION, Window
-from avaloc.standard import MAX_MOMENT_AM2, MIN_MOMENT_AM2
+from avaloc.localizer.walk.sightings import TYPICAL_MOMENT_AM2
 
-TYPICAL_MOMENT_AM2 = math.sqrt(MIN_MOMENT_AM2 * MAX_MOMENT_AM2)
 MAX_RANGE_M = 300.0
 
 # Priors, as standard deviations. They steer the first guesses; none is tight enough to locate anything.
@@ -25,7 +24,9 @@ STEEPEST = 0.9  # gradient of the snow
 IN_THE_AIR_COST = 40.0
 
 OUTLIER_CHI2 = 25.0  # of one pulse, with 3 degrees of freedom
+OUTLIER_COST = 6.0  # −2 log of the chance of one
 MAX_STEP = 0.4  # of the range
+MAX_TURN = 1.0  # of a bias or log gain, in one step
 CONVERGED_CHI2 = 1.0
 FACTOR_PRIOR_DOF = 2.0
 MAX_FACTOR = 1e5
@@ -38,6 +39,12 @@ class Anchor:
 
     position: Floats
     cov: Floats
+
+
+class Velocity(NamedTuple):
+    speed: float
+    sigma: float  # in the direction that is least known
+    chi2: float  # against rest, with 2 degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -59,19 +66,20 @@ class Solution:
     def position(self) -> Floats:
         return self.parameters[POSITION]
 
-    def projection(self) -> Floats:
-        """The weight of what no change of the parameters can explain."""
-        weighted = self.weight @ self.jacobian
-        return self.weight - weighted @ self.cov @ weighted.T
-
     def learn(self, factors: Floats) -> Floats:
         """The factors on `model.Errors` after one step of restricted maximum likelihood. None goes under 1."""
-        projection, pull = self.projection(), self.weight @ self.residual
+        weighted, pull = self.weight @ self.jacobian, self.weight @ self.residual
+        projection = self.weight - weighted @ self.cov @ weighted.T
         own, pulls, errors = model.diagonal_blocks(projection), model.unstack(pull), self.errors
         seen = [pull @ errors.wander @ pull, *np.einsum("ni,knij,nj->k", pulls, errors.white, pulls)]
         expected = [np.vdot(projection, errors.wander), *np.einsum("nij,knij->k", own, errors.white)]
         # A prior of scaled inverse χ² form keeps a factor near 1 until the residuals clearly object.
-        learnt = (factors**2 * seen + FACTOR_PRIOR_DOF) / (factors * np.abs(expected) + FACTOR_PRIOR_DOF)
+        # Wander barely shows in residuals, so a track with more jitter than stated is presumed to have it.
+        presumed = np.ones(4)
+        presumed[0] = min(max(factors[1] / 1.5, 1.0) ** 2.5, 30 * factors[1])
+        learnt = (factors**2 * seen + FACTOR_PRIOR_DOF * presumed) / (
+            factors * np.abs(expected) + FACTOR_PRIOR_DOF
+        )
         return np.clip(learnt, 1.0, MAX_FACTOR)
 
     def leverage(self) -> Floats:
@@ -80,22 +88,34 @@ class Solution:
         gain = weighted @ self.cov @ weighted.transpose(0, 2, 1)
         return np.einsum("nii->n", np.linalg.solve(model.diagonal_blocks(self.weight), gain))
 
-    def velocity(self, time: Floats) -> tuple[Floats, Floats]:
-        """The horizontal velocity that the beacon would get as one more unknown, and its covariance."""
+    def velocity(self, time: Floats) -> Velocity:
+        """What a horizontal velocity would come to as one more unknown."""
         columns = self.jacobian[:, :2] * np.tile(np.clip(time - time[-1], -MOTION_S, MOTION_S), 3)[:, None]
-        cov = np.linalg.inv(columns.T @ self.projection() @ columns + np.eye(2))  # a prior of 1 m/s
-        return cov @ (columns.T @ (self.weight @ self.residual)), cov
+        weighted = self.weight @ columns
+        overlap = self.jacobian.T @ weighted
+        mimic = self.cov @ overlap  # the change of parameters that looks most like 1 m/s
+        information = columns.T @ weighted - overlap.T @ mimic + np.eye(2)
+        score = weighted.T @ self.residual
+        # Jitter in the track favours a larger scale, and so any velocity that a larger scale mimics.
+        moment = self.parameters[MOMENT]
+        scale = (moment @ mimic[MOMENT] / (moment @ moment) + mimic[GAINS].mean(axis=0)) / 3
+        spurious = np.outer(scale, scale) * (len(time) / 2) ** 2
+        return Velocity(
+            speed=math.hypot(*np.linalg.solve(information, score)),
+            sigma=max(np.linalg.eigvalsh(information)[0], 1.0) ** -0.5,
+            chi2=float(score @ np.linalg.solve(information + spurious, score)),
+        )
 
 
 def refine(
-    window: Window, parameters: Floats, cov: Floats | None, factors: Floats, anchor: Anchor | None, steps: int
+    window: Window, parameters: Floats, factors: Floats, anchor: Anchor | None, steps: int
 ) -> Solution | None:
-    """Gauss-Newton from `parameters`, whose doubt `cov` excuses a misfit. None if the arithmetic fails."""
+    """At most `steps` of Gauss-Newton from `parameters`. None if the arithmetic fails."""
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             for _ in range(steps):
-                solution = _step(window, parameters, cov, factors, anchor)
-                parameters, cov = solution.parameters, solution.cov
+                solution = _step(window, parameters, factors, anchor)
+                parameters = solution.parameters
                 if solution.converged:
                     break
     except (FloatingPointError, np.linalg.LinAlgError):
@@ -103,32 +123,41 @@ def refine(
     return solution
 
 
-def _step(
-    window: Window, parameters: Floats, cov: Floats | None, factors: Floats, anchor: Anchor | None
-) -> Solution:
+def _step(window: Window, parameters: Floats, factors: Floats, anchor: Anchor | None) -> Solution:
     prediction = model.predict(window.rows, parameters)
     errors = model.errors(window, prediction)
-    total = errors.total(factors)
-    residuals, outliers = _screen(window.rows, prediction, model.diagonal_blocks(total), cov)
-    weight, log_det = _invert(total)
+    agreement = np.einsum("ni,ni->n", window.sign_probe, prediction.field)
+    residuals = np.copysign(1.0, agreement)[:, None] * window.rows["direction"] - prediction.field
     residual, jacobian = model.stack(residuals), model.stack(prediction.jacobian)
-
-    nearest = int(np.argmin(prediction.range * np.where(outliers, 1e3, 1.0)))
+    nearest = int(prediction.range.argmin())
     prior_rows, prior_residual, prior_cost = _priors(window, parameters, nearest, anchor)
-    weighted = weight @ jacobian
-    gradient = weighted.T @ residual + prior_rows.T @ prior_residual
-    cov, _ = _invert(jacobian.T @ weighted + prior_rows.T @ prior_rows)
-    step = cov @ gradient
-    promised = float(gradient @ step)
+    weight, log_det = _invert(errors.total(factors))
 
-    range_m = float(prediction.range[nearest])
-    turned = np.abs(step[6:]).max()
-    step /= max(1.0, math.hypot(*step[POSITION]) / (MAX_STEP * range_m), turned / MAX_STEP / 3)
+    # Set aside the worst sighting while it disagrees with what all the others foretell of it.
+    outliers = np.zeros(len(window), dtype=bool)
+    while True:
+        weighted = weight @ jacobian
+        gradient = weighted.T @ residual + prior_rows.T @ prior_residual
+        cov, _ = _invert(jacobian.T @ weighted + prior_rows.T @ prior_rows)
+        step = cov @ gradient
+        pull, slope = model.unstack(weight @ residual - weighted @ step), model.unstack(weighted)
+        spread = model.diagonal_blocks(weight) - slope @ cov @ slope.transpose(0, 2, 1)
+        misfit = np.einsum("ni,ni->n", pull, np.linalg.solve(spread, pull[..., None])[..., 0]) * ~outliers
+        worst = int(misfit.argmax())
+        if misfit[worst] < OUTLIER_CHI2 or 3 * (outliers.sum() + 1) > len(window):
+            break
+        outliers[worst] = True
+        log_det += _set_aside(weight, worst, 1 + residuals[worst] @ residuals[worst]) + OUTLIER_COST
+
+    promised = float(gradient @ step)
     chi2 = float(residual @ weight @ residual) + prior_cost - min(promised, CONVERGED_CHI2)
+    nearest = int(np.where(outliers, np.inf, prediction.range).argmin())
+    range_m = float(prediction.range[nearest])
+    excess = max(1.0, math.hypot(*step[POSITION]) / (MAX_STEP * range_m), np.abs(step[6:]).max() / MAX_TURN)
     return Solution(
-        parameters=_advance(parameters, step, window.rows[nearest]),
+        parameters=_advance(parameters, step / excess, window.rows[nearest]),
         cov=cov,
-        cost=chi2 + log_det + _in_the_air(window, parameters[POSITION]),
+        cost=chi2 + log_det + _in_the_air(window.rows[~outliers], parameters[POSITION]),
         chi2=chi2,
         converged=promised < CONVERGED_CHI2,
         outliers=outliers,
@@ -140,22 +169,12 @@ def _step(
     )
 
 
-def _screen(
-    rows: Array, prediction: model.Prediction, own: Floats, cov: Floats | None
-) -> tuple[Floats, Bools]:
-    """Choose each pulse's sign, and widen `own`, its covariance, if it is an outlier."""
-    jacobian, field, measured = prediction.jacobian, prediction.field, rows["direction"]
-    tolerance = np.linalg.inv(own if cov is None else own + jacobian @ cov @ jacobian.transpose(0, 2, 1))
-    agreement = np.einsum("ni,nij,nj->n", measured, np.linalg.inv(rows["noise"] + 0.1 * np.eye(3)), field)
-    residuals = np.copysign(1.0, agreement)[:, None] * measured - field
-    chi2 = np.einsum("ni,nij,nj->n", residuals, tolerance, residuals)
-    # If most pulses misfit, their errors are understated, and that is for the learnt factors to mend.
-    limit = OUTLIER_CHI2 * max(1.0, np.sort(chi2)[len(chi2) // 2] / 3)
-    outliers = chi2 > limit
-    if outliers.any():
-        excess = (1 - limit / chi2[outliers]) * np.sum(residuals[outliers] ** 2, axis=1)
-        own[outliers] += excess[:, None, None] * np.eye(3)
-    return residuals, outliers
+def _set_aside(weight: Floats, index: int, variance: float) -> float:
+    """Add `variance` to one sighting, by Woodbury's identity in place. Gives the rise in log determinant."""
+    own = slice(index, None, len(weight) // 3)
+    core = weight[own, own] + np.eye(3) / variance
+    weight -= weight[:, own] @ np.linalg.solve(core, weight[own])
+    return float(np.linalg.slogdet(core * variance)[1])
 
 
 def _invert(matrix: Floats) -> tuple[Floats, float]:
@@ -187,21 +206,21 @@ def _priors(
         rows[POSITION, POSITION] = np.linalg.cholesky(np.linalg.inv(anchor.cov)).T
         residual[POSITION] = rows[POSITION, POSITION] @ (anchor.position - parameters[POSITION])
 
-    # Shielded beacons exist, so the prior on the moment has the long tails of Student's t.
+    # Shielded beacons exist, so on the weak side the prior on the moment has the long tail of Student's t.
     excess = math.log(moment / TYPICAL_MOMENT_AM2) / LOG_MOMENT
-    pull = math.sqrt(3 / (2 + excess**2))
+    pull = 1.0 if excess > 0 else math.sqrt(3 / (3 + excess**2))
     row = np.zeros(size)
     row[MOMENT] = pull * parameters[MOMENT] / (moment**2 * LOG_MOMENT)
-    cost = float(residual @ residual) + 3 * math.log1p(excess**2 / 2)
+    cost = float(residual @ residual) + (excess**2 if excess > 0 else 3 * math.log1p(excess**2 / 3))
     return np.vstack([rows, row]), np.append(residual, -pull * excess), cost
 
 
-def _in_the_air(window: Window, position: Floats) -> float:
+def _in_the_air(rows: Array, position: Floats) -> float:
     """A cost for lying higher over the track than any slope could reach: the mirror image's place."""
-    offset = position - window.position
-    margin = 3 * np.sqrt(window.rows["position_var"].sum(axis=1))
-    height = np.sort(offset[:, 2] - STEEPEST * np.hypot(offset[:, 0], offset[:, 1]) - margin)
-    return IN_THE_AIR_COST * min(max(height[-2], 0.0) / 0.5, 1.0)  # the highest may be a wild pose
+    offset = position - rows["position"]
+    margin = 3 * np.sqrt(rows["position_var"].sum(axis=1))
+    height = (offset[:, 2] - STEEPEST * np.hypot(offset[:, 0], offset[:, 1]) - margin).max()
+    return IN_THE_AIR_COST * min(max(float(height), 0.0) / 0.5, 1.0)
 
 
 def _advance(parameters: Floats, step: Floats, nearest: Array) -> Floats:
@@ -220,11 +239,6 @@ def _advance(parameters: Floats, step: Floats, nearest: Array) -> Floats:
     field += 3 / r * (n * (moment @ shift - 5 * along * closer) + moment * closer + along * shift)
     offset = offset + shift
     new_r = max(math.hypot(*offset), model.CLOSEST_M)
-    moved[MOMENT] = moment_for(field * (MU0_4PI / r**3 / math.exp(step[gain])), offset / new_r, new_r)
+    n = offset / new_r
+    moved[MOMENT] = (1.5 * (n @ field) * n - field) * (new_r / r) ** 3 / math.exp(step[gain])
     return moved
-
-
-def moment_for(field: Floats, sight: Floats, range_m: Floats | float) -> Floats:
-    """The moment whose static field is `field`, at `range_m` along the unit vector `sight`. Broadcasts."""
-    along = np.einsum("...i,...i->...", sight, field)[..., None]
-    return (1.5 * along * sight - field) * (range_m**3 / MU0_4PI)

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from avaloc.arrays import Array, Floats
-from avaloc.localizer.fit.uncertainty import radius95
+from avaloc.localizer.fit.uncertainty import CIRCLE95, radius95
 from avaloc.localizer.points import moment_warnings
-from avaloc.localizer.walk.estimate import Estimate
+from avaloc.localizer.walk.estimate import MAX_SIGHTINGS, Estimate
 from avaloc.localizer.walk.model import BIASES, MOMENT, POSITION
 from avaloc.localizer.walk.solution import Solution
-from avaloc.localizer.walk.victim import Victim
+from avaloc.localizer.walk.victim import DOUBTFUL_M_S, Victim
 from avaloc.records import LOCATED_RADIUS_M, Fix
 from avaloc.settings.search import SearchSettings
 from avaloc.standard import MAX_MOMENT_AM2, MIN_MOMENT_AM2
@@ -18,18 +18,13 @@ from avaloc.standard import MAX_MOMENT_AM2, MIN_MOMENT_AM2
 METHOD = "walk"
 
 MIN_PULSES = 5
+AGREEING = 0.75  # of the sightings kept
+STILL_M = 0.4
 RIVAL_COST = 16.0  # a rival within this of the best forbids `located`
 LIKELY_COST = 6.0  # and within this, it lies inside `radius95`
-DOUBTFUL_STRAYS = 3
-MOVING_FOR_S = 15.0  # after the last evidence of motion
-REST_S = 120.0  # before a transmitter that moved can be located
-KNOWN_SPEED_M_S = 0.05
+DOUBTFUL_STRAYS = 2
 PLAUSIBLE_BIAS_DEG = 10.0
 DEPTH_REACH_M = 5.0  # from the track, beyond which the snow's height is unknown
-
-
-def is_moving(victim: Victim) -> bool:
-    return victim.time - victim.moved_at < MOVING_FOR_S
 
 
 def rivals(estimate: Estimate, within: float = RIVAL_COST) -> list[Solution]:
@@ -41,12 +36,16 @@ def radius(estimate: Estimate) -> float:
     if not estimate.solutions:
         return math.inf
     best = estimate.best
-    freedom = 3 * len(estimate.rows) + (0 if estimate.anchor is None else 30)
     return max(
         math.dist(solution.position[:2], best.position[:2])
-        + float(radius95(solution.cov[POSITION, POSITION], freedom))
+        + float(radius95(solution.cov[POSITION, POSITION], _freedom(estimate)))
         for solution in (best, *rivals(estimate, LIKELY_COST))
     )
+
+
+def _freedom(estimate: Estimate) -> int:
+    """Few sightings cannot confirm the errors assumed, so the radius gets Student's longer tails."""
+    return 3 * (len(estimate.rows) if estimate.anchor is None else MAX_SIGHTINGS)
 
 
 def judge(name: str, victim: Victim, settings: SearchSettings) -> Fix:
@@ -56,10 +55,18 @@ def judge(name: str, victim: Victim, settings: SearchSettings) -> Fix:
         unusable = "no pulse had both a pose and a usable three-channel field"
         return Fix(beacon=name, status="none", reason=few if len(estimate.rows) else unusable, method=METHOD)
     best, radius_m = estimate.best, radius(estimate)
+    if victim.moving or (
+        estimate.anchor is None and np.ptp(estimate.rows["position"], axis=0).max() < STILL_M
+    ):
+        # The fit's curvature says nothing here. The pulse's strength still bounds the range.
+        place, reach = victim.within
+        radius_m = math.dist(place, best.position) + reach
+    cov = best.cov[POSITION, POSITION]
+    cov = cov + np.eye(3) * max(radius_m**2 - float(radius95(cov, _freedom(estimate))) ** 2, 0) / CIRCLE95**2
     size = math.hypot(*best.parameters[MOMENT])
     moment = size if estimate.rows["tesla"].any() else None
     drop, reach = _under_the_track(estimate.rows[~best.outliers], best.position)
-    reason = _doubt(victim, radius_m) or _not_a_burial(estimate, moment, drop, reach, settings)
+    reason = _doubt(victim, radius_m) or _not_a_burial(victim, moment, drop, reach, settings)
     x, y, z = best.position.tolist()
     return Fix(
         beacon=name,
@@ -68,7 +75,7 @@ def judge(name: str, victim: Victim, settings: SearchSettings) -> Fix:
         x=x,
         y=y,
         z=z,
-        cov=best.cov[POSITION, POSITION].tolist(),
+        cov=cov.tolist(),
         radius95=radius_m,
         moment=moment,
         axis=(best.parameters[MOMENT] / size).tolist(),
@@ -82,11 +89,11 @@ def judge(name: str, victim: Victim, settings: SearchSettings) -> Fix:
 def _doubt(victim: Victim, radius_m: float) -> str:
     """Why the position cannot be trusted, and what would help; empty if it can."""
     estimate, best = victim.estimate, victim.estimate.best
-    if is_moving(victim):
+    if victim.moving:
         return (
             "the transmitter is moving, or the track is far worse than stated: is a rescuer's beacon sending?"
         )
-    if victim.time - victim.moved_at < REST_S:
+    if victim.restless:
         return f"the transmitter was moving {victim.time - victim.moved_at:.0f} s ago: it may be a rescuer's"
     if len(victim.strays) >= DOUBTFUL_STRAYS:
         return f"the last {len(victim.strays)} pulses do not fit: the beacon may have moved; keep walking"
@@ -95,12 +102,13 @@ def _doubt(victim: Victim, radius_m: float) -> str:
         return f"a rival solution lies {apart:.1f} m away: step to the side"
     if radius_m > LOCATED_RADIUS_M:
         return f"the radius is {radius_m:.2f} m: {_remedy(estimate)}"
-    if np.count_nonzero(~best.outliers) < MIN_PULSES and estimate.anchor is None or not best.converged:
+    agreeing = np.count_nonzero(~best.outliers)
+    if agreeing < max(MIN_PULSES, AGREEING * len(estimate.rows)) or not best.converged:
         return "too few pulses agree so far: keep walking"
     return ""
 
 
-def track_error(estimate: Estimate) -> float:
+def _track_error(estimate: Estimate) -> float:
     """The best horizontal error per axis of the poses near the beacon, as far as the pulses bear it out."""
     near = (
         np.linalg.norm(estimate.rows["position"] - estimate.best.position, axis=1) <= 2 * estimate.best.range
@@ -110,7 +118,7 @@ def track_error(estimate: Estimate) -> float:
 
 
 def _remedy(estimate: Estimate) -> str:
-    if (error := track_error(estimate)) > LOCATED_RADIUS_M / 3:
+    if (error := _track_error(estimate)) > LOCATED_RADIUS_M / 3:
         return f"the positions are only good to about {error:.2f} m; an RTK fixed solution would help"
     if np.linalg.norm(estimate.rows["position"][:, :2] - estimate.best.position[:2], axis=1).min() > 2:
         return "walk closer"
@@ -118,18 +126,19 @@ def _remedy(estimate: Estimate) -> str:
 
 
 def _not_a_burial(
-    estimate: Estimate, moment: float | None, drop: float, reach: float, settings: SearchSettings
+    victim: Victim, moment: float | None, drop: float, reach: float, settings: SearchSettings
 ) -> str:
     """Why a precise solution may yet be somebody on the surface."""
-    best = estimate.best
+    estimate, best = victim.estimate, victim.estimate.best
+    if victim.may_be_moving:
+        return "the transmitter may be moving: keep walking"
     carried_high = drop < 0.25 * settings.antenna_height_m - 0.05
     if carried_high and reach < 0.5:
         return "the transmitter is as high as the antenna, not under the snow: is a rescuer's beacon sending?"
     # From a straight, steady pass, a steadily moving beacon looks exactly like one at rest that has
     # another moment, seen with another compass bias. So there, both must be ordinary.
-    _, cov = best.velocity(estimate.rows["time"])
-    if np.linalg.eigvalsh(cov)[-1] > KNOWN_SPEED_M_S**2 and estimate.anchor is None:
-        odd_moment = moment is not None and not MIN_MOMENT_AM2 / 1.5 < moment < 1.5 * MAX_MOMENT_AM2
+    if victim.velocity.sigma > DOUBTFUL_M_S and estimate.anchor is None:
+        odd_moment = moment is not None and not MIN_MOMENT_AM2 * 0.9 < moment < 1.1 * MAX_MOMENT_AM2
         odd_bias = np.degrees(np.abs(best.parameters[BIASES])).max() > PLAUSIBLE_BIAS_DEG
         if carried_high or odd_moment or odd_bias:
             return "a moving transmitter would look the same from this straight pass: stop or turn"
@@ -148,8 +157,8 @@ def _under_the_track(rows: Array, position: Floats) -> tuple[float, float]:
 
 
 def _warnings(victim: Victim) -> list[str]:
-    best, warnings = victim.estimate.best, []
-    if is_moving(victim):
+    warnings = []
+    if victim.moving:
         return ["moving transmitter"]
     if victim.moved_at > -math.inf:
         warnings.append("the transmitter was moving earlier")
@@ -157,9 +166,8 @@ def _warnings(victim: Victim) -> list[str]:
         warnings.append("the beacon switched its antenna or was turned")
     if victim.set_aside > max(2, victim.used / 20):
         warnings.append(f"{victim.set_aside} pulses did not fit and were set aside")
-    biases, sigmas = np.degrees(best.parameters[BIASES]), np.degrees(np.sqrt(best.cov.diagonal()[BIASES]))
-    for receiver, bias, sigma in zip(victim.receivers, biases, sigmas, strict=False):
-        if abs(bias) - sigma > PLAUSIBLE_BIAS_DEG:
+    for receiver, bias in victim.compass_biases().items():
+        if abs(bias) > PLAUSIBLE_BIAS_DEG + 2:
             warnings.append(
                 f"the compass of {receiver} reads {bias:+.0f}° off: check declination and mounting"
             )

@@ -1,0 +1,147 @@
+"""Walks that ignore the guidance, and what can go wrong on them. The tests use these too."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import msgspec
+import numpy as np
+
+from avaloc.arrays import Floats
+from avaloc.hardware.simulation import Transmitter
+from avaloc.hardware.simulation.avalanche import (
+    ANTENNA_HEIGHT_M,
+    PoseErrors,
+    PoseSensor,
+    along,
+    pulse_record,
+    random_avalanche,
+)
+from avaloc.records import Pulse
+
+Route = Callable[[float], tuple[float, float, float]]  # seconds to x, y, heading
+
+EXACT = PoseErrors(0, 0, 0, 0, 0)
+
+
+def straight(aside_m: float = 1.0, start_m: float = 15.0) -> Route:
+    return lambda t: (aside_m, t - start_m, 0.0)
+
+
+def circle(radius_m: float = 3.0, centre: tuple[float, float] = (0.5, -0.3)) -> Route:
+    def route(t: float) -> tuple[float, float, float]:
+        angle = math.degrees(t / radius_m)
+        x, y = centre + radius_m * along(angle)
+        return x, y, (angle + 90) % 360
+
+    return route
+
+
+def still(t: float) -> tuple[float, float, float]:
+    return 1.0, 1.5, 30.0
+
+
+def zigzag(t: float) -> tuple[float, float, float]:
+    return 2 * math.sin(t / 3), 0.75 * t - 11, math.degrees(math.atan2(2 / 3 * math.cos(t / 3), 0.75))
+
+
+def turned(beacon: Transmitter) -> Transmitter:
+    """The beacon sending from a second antenna, at right angles to the first."""
+    other = np.cross(beacon.moment, (0.3, 0.5, 0.8))
+    return msgspec.structs.replace(
+        beacon, moment=tuple(other * math.hypot(*beacon.moment) / math.hypot(*other))
+    )
+
+
+def moved(beacon: Transmitter, shift: Floats | tuple[float, float, float]) -> Transmitter:
+    return msgspec.structs.replace(beacon, position=tuple(np.add(beacon.position, shift)))
+
+
+@dataclass
+class Outing:
+    """A walk along `route` past a random burial under the origin."""
+
+    route: Route = field(default_factory=straight)
+    errors: PoseErrors = field(default_factory=PoseErrors)
+    seconds: float = 30.0
+    depth_m: tuple[float, float] = (0.5, 3.0)
+    change: Callable[[Transmitter, float], Transmitter] = lambda beacon, t: beacon  # as it is at time t
+    spoil: Callable[[Pulse, np.random.Generator], Pulse] = lambda pulse, random: pulse
+
+    def pulses(self, seed: int) -> Iterator[tuple[Pulse, Transmitter]]:
+        """Each pulse with the beacon as it then was."""
+        random = np.random.default_rng(seed)
+        avalanche = random_avalanche(random, depth_m=self.depth_m)
+        sensor, (buried,) = PoseSensor(self.errors, random), avalanche.victims
+        for start in buried.starts(0, self.seconds).tolist():
+            middle = start + buried.width_s / 2
+            x, y, heading = self.route(middle)
+            truth = np.array([x, y, avalanche.surface(x, y) + ANTENNA_HEIGHT_M, heading, 0.0, 0.0])
+            beacon = self.change(buried, middle)
+            if pulse := pulse_record(beacon, start, truth, random):
+                pulse.pose = sensor.read(middle, truth)
+                yield self.spoil(pulse, random), beacon
+
+
+def rescaled(pulse: Pulse, factor: float, unit: str = "T") -> Pulse:
+    b, b_cov = np.multiply(pulse.b, factor).tolist(), np.multiply(pulse.b_cov, factor**2).tolist()
+    return msgspec.structs.replace(pulse, b=b, b_cov=b_cov, unit=unit)
+
+
+def in_volts(pulse: Pulse, random: np.random.Generator) -> Pulse:
+    return rescaled(pulse, 3e9, "V")
+
+
+def with_outliers(pulse: Pulse, random: np.random.Generator) -> Pulse:
+    """One pulse in ten has a wild field or a wild position."""
+    chance = random.uniform()
+    if chance < 0.05:
+        pulse.b = (random.standard_normal(3) * math.hypot(*pulse.b) * 10 ** random.uniform(-1, 1)).tolist()
+    elif chance < 0.1 and (pose := pulse.pose):
+        x, y, z = (np.array([pose.x, pose.y, pose.z]) + random.normal(0, 3, 3)).tolist()
+        pulse.pose = msgspec.structs.replace(pose, x=x, y=y, z=z)
+    return pulse
+
+
+def _gnss(sigma: float, quality: str, correlation_s: float = 60.0) -> PoseErrors:
+    return PoseErrors(sigma, 1.5 * sigma, correlation_s=correlation_s, quality=quality)
+
+
+def carried(beacon: Transmitter, t: float) -> Transmitter:
+    return msgspec.structs.replace(beacon, position=(0.3, -0.5, 0.2), carried=True)
+
+
+AT_REST = {
+    "Straight pass, exact track": Outing(errors=EXACT),
+    "Straight pass": Outing(),
+    "Circle of 3 m": Outing(circle()),
+    "Standing still": Outing(still),
+    "Standing for 40 s, then a straight pass": Outing(
+        lambda t: straight(start_m=8)(max(t - 40, 0)), seconds=56
+    ),
+    "Straight pass, field in volts": Outing(spoil=in_volts),
+    "Straight pass, one pulse in ten wild": Outing(spoil=with_outliers),
+    "Zigzag, compass 25° off": Outing(zigzag, PoseErrors(compass_bias=25)),
+    "Zigzag, 6° heading and 3° tilt noise, unstated": Outing(zigzag, PoseErrors(heading=6, tilt=3)),
+    "Zigzag, antenna switch after 14 s": Outing(zigzag, change=lambda b, t: turned(b) if t > 14 else b),
+    "Zigzag, RTK fixed, errors correlated over 60 s": Outing(zigzag, _gnss(0.02, "rtk_fixed")),
+    "Zigzag, RTK float, 0.4 m": Outing(zigzag, _gnss(0.4, "rtk_float")),
+    "Zigzag, plain GNSS, 2.5 m": Outing(zigzag, _gnss(2.5, "gnss")),
+    "Zigzag, 0.05 m of white error, unstated": Outing(zigzag, _gnss(0.05, "track", 0)),
+    "Zigzag, 0.2 m of white error, unstated": Outing(zigzag, _gnss(0.2, "track", 0)),
+    "Zigzag, 0.4 m correlated over 20 s, unstated": Outing(zigzag, _gnss(0.4, "track", 20)),
+    "Zigzag, 2.5 m correlated over 60 s, unstated": Outing(zigzag, _gnss(2.5, "track")),
+}
+
+MOVING = {
+    "Carried by the searcher": Outing(zigzag, change=carried),
+    "Carried by the searcher, field in volts": Outing(zigzag, change=carried, spoil=in_volts),
+    "Crossing at 0.7 m/s": Outing(zigzag, change=lambda b, t: moved(b, (0.7 * (t - 14), 0, 0))),
+    "Crossing a straight pass at 0.7 m/s": Outing(change=lambda b, t: moved(b, (0.7 * (t - 14), 0, 0))),
+    "Drifting at 0.2 m/s beside a circle": Outing(
+        circle(), change=lambda b, t: moved(b, (0.2 * t - 3, 0, 0))
+    ),
+    "Circling a searcher who stands": Outing(
+        still, change=lambda b, t: moved(b, (4 * math.sin(t / 4), 4 * math.cos(t / 4), 1))
+    ),
+}

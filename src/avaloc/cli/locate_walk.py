@@ -1,0 +1,102 @@
+"""`avaloc locate CAPTURE --track TRACK`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+import msgspec
+
+from avaloc.cli.fixes import report
+from avaloc.cli.options import setting_option, stacked
+from avaloc.cli.output import note, progress
+from avaloc.cli.pose_options import track_options
+from avaloc.errors import EXIT_NO_POSITION, InputError
+from avaloc.records import Fix, Pose, Pulse
+from avaloc.settings import Settings
+
+if TYPE_CHECKING:
+    from avaloc.localizer.search import Search
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+walk_options = stacked(
+    track_options,
+    setting_option("--antenna-height", "search.antenna_height_m", type=float, metavar="M",
+                   help="How high the antenna was carried above the snow [1]."),
+    setting_option("--track-error", "search.track_error_m", type=float, metavar="M",
+                   help="Standard deviation per axis of a track that states none [0.02]."),
+    click.option("--gpx", type=_FILE, metavar="FILE.gpx", help="Write a walk's fixes and track as GPX."),
+    click.option("--geojson", type=_FILE, metavar="FILE.geojson", help="The same as GeoJSON."),
+)  # fmt: skip
+
+
+def run(
+    capture: Path,
+    settings: Settings,
+    as_json: bool,
+    plot: Path | None,
+    gpx: Path | None = None,
+    geojson: Path | None = None,
+) -> int:
+    from avaloc.hardware.pose import stamp_pulses
+    from avaloc.localizer.search import Search
+
+    for target in filter(None, (gpx, geojson)):
+        _check_target(target, capture, Path(settings.pose.track))
+    pulses = stamp_pulses(_detect(capture, settings), settings.pose, lambda text: note(f"warning: {text}"))
+    search = Search(settings)
+    with progress("Locating") as advance:
+        for count, pulse in enumerate(pulses, 1):
+            search.add(pulse)
+            advance(count / len(pulses))
+    if not (fixes := search.fixes()):
+        note(f"{capture}: no beacon was heard")
+        return EXIT_NO_POSITION
+    code = report(fixes, as_json)
+    track = [search.in_frame(pulse.pose) for pulse in pulses if pulse.pose]
+    if plot:
+        _plot(plot, search, fixes, track)
+    if (gpx or geojson) and search.origin is None:
+        raise InputError(
+            f"{settings.pose.track}: has no latitude and longitude to export; "
+            "say where x = y = z = 0 lies with --set 'pose.origin=[LAT, LON, HEIGHT]'"
+        )
+    _export(gpx, geojson, fixes, track)
+    return code
+
+
+def _detect(capture: Path, settings: Settings) -> Iterator[Pulse]:
+    """Lazy, so that a bad track is refused before a long capture is read."""
+    from avaloc.cli.listening import listen
+
+    pulses: list[Pulse] = []
+    listen(msgspec.structs.replace(settings, pose=Settings().pose), str(capture), None, 0.0, pulses.append)
+    yield from pulses
+
+
+def _check_target(target: Path, *inputs: Path) -> None:
+    if not target.parent.is_dir():
+        raise InputError(f"{target}: the folder {target.parent} does not exist")
+    if target.suffix.startswith(".sigmf") or target.resolve() in [path.resolve() for path in inputs]:
+        raise InputError(f"{target}: the export would overwrite a recording")
+
+
+def _plot(path: Path, search: "Search", fixes: list[Fix], track: list[Pose]) -> None:
+    import numpy as np
+
+    from avaloc.localizer.plot import Panel, save_plot
+
+    places = np.array([(pose.x, pose.y) for pose in track])
+    save_plot(path, [Panel(fix, places, (), search.error_map(fix.beacon)) for fix in fixes])
+
+
+def _export(gpx: Path | None, geojson: Path | None, fixes: list[Fix], track: list[Pose]) -> None:
+    from avaloc.localizer import export
+
+    for path, write in ((gpx, export.gpx), (geojson, export.geojson)):
+        if path:
+            try:
+                path.write_text(write(fixes, track), encoding="utf-8")
+            except OSError as error:
+                raise InputError(f"{path}: cannot write the export: {error.strerror}") from None
