@@ -73,6 +73,24 @@ def _miswired(count, level=False):
     return scene
 
 
+def _dead_channel(rng):
+    burial = _usual(rng, ring(rng))
+    burial.b[:, rng.integers(3)] *= 1e-3
+    return burial
+
+
+def _uniform(rng):
+    burial = _usual(rng, ring(rng) * (1, 1, 0))
+    burial.b = 1e-10 * ((0, 0, 1) + burial.p * rng.normal(size=(5, 3)))
+    return burial
+
+
+def _two_beacons(rng):
+    burial = _usual(rng, _scattered(rng, 12))
+    burial.b[7:] = _usual(rng, burial.positions, (4, 0, -1)).b[7:]
+    return burial
+
+
 def _uncalibrated(count):
     def scene(rng):
         burial = measure(rng, _scattered(rng, count), (0, 0, -rng.uniform(0.5, 3)), 0.005)
@@ -121,6 +139,9 @@ SCENES = {
     "Miswired, five points": _miswired(5),
     "Miswired, five level points": _miswired(5, level=True),
     "Miswired, three points": _miswired(3),
+    "One channel dead": _dead_channel,
+    "Five of twelve points from another beacon": _two_beacons,
+    "The same vector everywhere": _uniform,
     "Antenna 4 % off, five points": _uncalibrated(5),
     "Antenna 4 % off, thirty points": _uncalibrated(30),
     "Random vectors, three points": _no_dipole(3),

@@ -125,7 +125,7 @@ def _close_up(axes: Any, fix: Fix, reach: float) -> Any:
     inset = axes.inset_axes([0.79 if right else 0.01, 0.79 if top else 0.01, 0.2, 0.2])
     inset.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), xticks=[], yticks=[])
     inset.patch.set_alpha(0.7)
-    inset.text(0.5, 0.02, f"{200 * reach:.2g} cm across", transform=inset.transAxes, ha="center", size=7)
+    inset.text(0.5, 0.02, f"{200 * reach:.2g} cm square", transform=inset.transAxes, ha="center", size=7)
     return inset
 
 

@@ -14,6 +14,7 @@ from avaloc.localizer.fit.model import apply
 from avaloc.localizer.points import Points
 
 _LEVEL_RANGE = 1e12  # beyond this ratio to the median a vector is nonsense, and would overflow
+_MOST_NOISE = 1e6  # times the field, likewise
 
 
 def _wirings() -> Floats:
@@ -52,13 +53,14 @@ def prepare(points: Points) -> tuple[Data, Floats, float]:
     peak = np.abs(points.b).max(axis=1)
     scale = float(np.sort(peak)[len(peak) // 2])
     size = np.exp(np.clip(np.log(peak) - np.log(scale), -np.log(_LEVEL_RANGE), np.log(_LEVEL_RANGE)))
-    noise, vectors = np.linalg.eigh(points.b_cov / peak[:, None, None] / peak[:, None, None])
-    noise = np.clip(noise, 0, _LEVEL_RANGE) * size[:, None] ** 2
+    noise, vectors = np.linalg.eigh(points.b_cov)
+    sigma = np.minimum(np.sqrt(np.abs(noise)), _MOST_NOISE * peak[:, None])
+    noise = (sigma / peak[:, None] * size[:, None]) ** 2
     axes = vectors.transpose(0, 2, 1)
     values = apply(axes, points.b / peak[:, None]) * size[:, None]
     # A component that may be mere noise says nothing about the strength of the field.
     power = values**2
-    level = np.sqrt((power * (power / (power + 9 * noise + 1e-100)) ** 2).sum(axis=1) + noise[:, 0])
+    level = np.sqrt((power * (power / (power + 9 * noise + 1e-100)) ** 2).sum(axis=1) + noise.min(axis=1))
     order = np.argsort(-level, kind="stable")
     origin = points.positions[order[0]]
     to_antenna = points.to_world.transpose(0, 2, 1)

@@ -23,6 +23,7 @@ ABOVE_SNOW_ODDS = 1e-4
 
 LEAST_MISFIT = 0.005  # added once to the residuals: a closer fit is luck, not precision
 GROSS_ERROR = 0.05  # of |B|; no point within this is called wrong
+_LOST = 0.3  # of |B|
 _NEAR_M = 5.0  # beyond this from the points, each doubling of the distance is as likely as the last
 _ROUGHNESS_M = 0.2
 _SLOPE = 0.6  # standard deviation of the snow's gradient, where the points do not show it
@@ -55,14 +56,16 @@ class Residuals:
         signs = np.copysign(1.0, dot(data.values / (data.noise + 0.01 * self.power), self.predicted))
         self.error = data.values * signs[..., None] - self.predicted
         self.weight = guesses.kept * data.share
-        self.freedom = np.maximum(3 * self.weight.sum(axis=1) - 6, 0.5)
+        # A component that is lost in known noise checks nothing, and so is no degree of freedom.
+        self.telling = self.weight[..., None] / (1 + self.known / (_LOST**2 * self.power))
+        self.freedom = np.maximum(self.telling.sum(axis=(1, 2)) - 6, 0.5)
         self.scatter = self._scatter()
         self.variance = self.known + self.scatter[:, None, None] ** 2 * self.power
         self.whitening = np.sqrt(self.weight[..., None] / self.variance)
 
     def _scatter(self) -> Floats:
         """The scatter at which χ² equals its degrees of freedom, by Newton's method on 1/χ²."""
-        squares = self.weight[..., None] * self.error**2 / self.power
+        squares = self.telling * self.error**2 / self.power
         known = self.known / self.power
         u = LEAST_MISFIT**2 / self.freedom
         for _ in range(4):
@@ -117,6 +120,8 @@ class Residuals:
         half = self.freedom / 2
         total = np.array([math.lgamma(h) for h in half]) - half * np.log(2 * np.pi * half)
         total -= 0.5 * (np.linalg.slogdet(bounded)[1] + dot(self.weight, np.log(self.variance).sum(axis=-1)))
+        lost = (self.weight[..., None] - self.telling) * (self.error**2 / self.variance + np.log(2 * np.pi))
+        total -= 0.5 * lost.sum(axis=(1, 2))
         total += dot(self.data.share - self.weight, self.wrong_point_density())
         total += np.log(ABOVE_SNOW_ODDS + self.buried()) - 1.5 * np.log(reach2)
         return total + np.log(WRONG_WIRING_ODDS) * (self.guesses.wiring > 0), information

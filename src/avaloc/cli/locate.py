@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
+from avaloc.cli import locate_walk
 from avaloc.cli.capture_options import capture_options
-from avaloc.cli.options import detector_options, json_option, setting_option, with_settings
-from avaloc.cli.pose_options import track_options
+from avaloc.cli.options import detector_options, given_settings, json_option, setting_option, with_settings
 from avaloc.errors import InputError
 from avaloc.settings import Settings
 
@@ -20,7 +20,7 @@ _CAPTURE_SUFFIXES = (".sigmf", ".wav", ".mat")
                 help="The likelihood fit, or the paper's solver [fit].")  # fmt: skip
 @click.option("--plot", type=click.Path(path_type=Path), metavar="FILE",
               help="Draw the points, the fix and the error map: .png, .svg or .pdf.")  # fmt: skip
-@track_options
+@locate_walk.walk_options
 @detector_options
 @capture_options
 @json_option
@@ -38,12 +38,16 @@ def command(settings: Settings, file: Path, plot: Path | None, as_json: bool, **
     if settings.pose.track:
         if settings.solver.method != "fit":
             raise click.UsageError("the method mayr is for measured points, not for a walk with --track")
-        from avaloc.cli import locate_walk
-
         return locate_walk.run(file, settings, as_json, plot, **walk_options)
     if file.suffix.lower().startswith(_CAPTURE_SUFFIXES):
         raise InputError(
             f"{file}: one capture gives no position; add its --track, or list it in a points file"
+        )
+    if any(walk_options.values()):
+        raise click.UsageError("--gpx and --geojson export a walk: they need a CAPTURE and its --track")
+    if unused := [name for name in given_settings() if name.startswith(("pose.", "search."))]:
+        raise InputError(
+            f"an option sets {unused[0]}, which is for a walk with --track, not for a points file"
         )
 
     from avaloc.cli import locate_points

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from avaloc.cli.fixes import report
 from avaloc.cli.listening import StatusNotes
+from avaloc.cli.options import given_settings
 from avaloc.cli.output import note, progress
 from avaloc.errors import InputError
 from avaloc.localizer import survey
@@ -43,6 +44,10 @@ def run(path: Path, settings: Settings, as_json: bool, plot: Path | None) -> int
 
 
 def _from_vectors(file: PointsFile, settings: Settings, advance: Callable[[float], None]) -> Iterator[Solved]:
+    if unused := [name for name in given_settings() if name.startswith(("capture.", "detector.", "filter."))]:
+        raise InputError(
+            f"an option sets {unused[0]}, which is for captures, but {file.table.path} has vectors"
+        )
     beacons = file.vectors()
     fixes = solve_all(beacons, settings.solver)
     for done, (fix, rows) in enumerate(zip(fixes, file.beacons.values(), strict=True), 1):
