@@ -61,7 +61,7 @@ def sender(pulse, scene):
 
 
 def score(scene, pulses):
-    """A listed beacon stands for the sender of most of its pulses. A second one for that sender is a ghost."""
+    """A listed beacon stands for the sender of most of its pulses; a second for that sender is a ghost."""
     tally, owners = Counter(), set()
     groups = group(pulses, SCENE_S)
     for beacon, members in sorted(groups, key=lambda found: -len(found[1])):
@@ -102,8 +102,8 @@ def _cost_over_hours(hours=4):
             tracker.add(pulse)
         costs.append((time.process_time() - start) / len(pulses))
     print(
-        f"\nTracker: {1e6 * costs[0]:.0f} µs per pulse; hour {hours} costs {costs[-1] / costs[0]:.2f}× hour 1; "
-        f"{len(tracker.beacons())} beacons."
+        f"\nTracker: {1e6 * costs[0]:.0f} µs per pulse; hour {hours} costs {costs[-1] / costs[0]:.2f}× "
+        f"hour 1; {len(tracker.beacons())} beacons."
     )
 
 

@@ -12,6 +12,7 @@ from avaloc.localizer.tracker.rhythm import LONGEST_PERIOD_S, SHORTEST_PERIOD_S
 from avaloc.localizer.tracker.signature import Estimate, Rhythm, average, width_of
 from avaloc.records import Flag, Pulse
 
+_TANGLED_DB = 25.0
 _MAX_LOOSE_PULSES = 200  # the strongest are kept; more than this are interference
 
 
@@ -40,6 +41,16 @@ class Sighting:
         """Whether this is more than noise. It may still be a blend of two beacons, or a burst."""
         return len(self.whole) > 1 or self.whole[0].snr_db >= compare.CERTAIN_DB
 
+    def may_have_sent(self, pulse: Pulse) -> bool:
+        """Whether a stray pulse may be one of ours, mismeasured or blended with another."""
+        nearest = min(self.whole, key=lambda p: abs(p.middle - pulse.middle))
+        gap = abs(nearest.middle - pulse.middle)
+        width = max(pulse.duration, nearest.duration)
+        due = abs(math.remainder(gap, self.rhythm.period)) < width if self.rhythm else gap > SHORTEST_PERIOD_S
+        return due and compare.unresolvable(
+            pulse.freq_hz - nearest.freq_hz, min(pulse.duration, nearest.duration)
+        )
+
 
 def find_sightings(pulses: Iterable[Pulse]) -> list[Sighting]:
     """Confirmed trains first, then the pairs and single pulses that they leave unexplained."""
@@ -52,8 +63,10 @@ def find_sightings(pulses: Iterable[Pulse]) -> list[Sighting]:
         if id(pulse) not in taken and compare.whole(pulse) and not _is_echo(ordered, index)
     ]
     loose = sorted(loose, key=lambda p: -p.snr_db)[:_MAX_LOOSE_PULSES]
-    loose = [pulse for pulse in loose if not any(_explains(train, pulse) for train in trains)]
-    return trains + _pairs(sorted(loose, key=lambda p: p.t), ordered)
+    loose = [pulse for pulse in loose if not any(train.may_have_sent(pulse) for train in trains)]
+    return trains + [
+        s for s in _pairs(sorted(loose, key=lambda p: p.t), ordered) if not _is_tangled(s, ordered)
+    ]
 
 
 def _trains(pulses: Sequence[Pulse]) -> list[Sighting]:
@@ -76,11 +89,14 @@ def _is_echo(pulses: Sequence[Pulse], index: int) -> bool:
     return any(compare.is_echo(pulse, of=p) for p in (*pulses[max(index - 12, 0) : index], *stronger_later))
 
 
-def _explains(train: Sighting, pulse: Pulse) -> bool:
-    """Whether a stray pulse may be this train's own, mismeasured or blended with another."""
-    nearest = min(train.whole, key=lambda p: abs(p.middle - pulse.middle))
-    return abs(nearest.middle - pulse.middle) > SHORTEST_PERIOD_S / 2 and compare.unresolvable(
-        pulse.freq_hz - nearest.freq_hz, min(pulse.duration, nearest.duration)
+def _is_tangled(sighting: Sighting, heard: Sequence[Pulse]) -> bool:
+    """Whether a lone pulse was fitted together with a doubtful one of some weight, and may be as wrong."""
+    pulse = sighting.pulses[0]
+    return len(sighting.pulses) == 1 and any(
+        Flag.UNRESOLVED in other.flags
+        and other.snr_db > pulse.snr_db - _TANGLED_DB
+        and abs(other.middle - pulse.middle) < (other.duration + pulse.duration) / 2
+        for other in heard
     )
 
 

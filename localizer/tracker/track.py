@@ -20,6 +20,7 @@ _MAX_SILENT_DRIFT_HZ = 10.0  # ... and in all
 _SILENT_PERIOD_CHANGE = 0.002
 _HANDOVER_S = 6.0
 _HANDOVER_DB = 10.0
+_IN_STEP = 0.03  # of the period: beacons further apart do not stay blended
 
 
 class Slot(NamedTuple):
@@ -116,7 +117,8 @@ class Track:
             return False
         at_once = self.recent[0].t - old.present < _HANDOVER_S
         takes_over = at_once and abs(self.recent[0].snr_db - old.last.snr_db) < _HANDOVER_DB
-        if takes_over and all(map(old.may_be_in, self.recent)):
+        in_step = abs(self.rhythm.period - old.rhythm.period) < _IN_STEP * old.rhythm.period
+        if takes_over and in_step and all(map(old.may_be_in, self.recent)):
             return True
         if abs(self.width.value - old.width.value) > GATE * math.hypot(
             self.width.sigma, old.width.sigma, old.width.scatter, compare.EDGE_FLOOR_S

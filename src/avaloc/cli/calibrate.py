@@ -148,12 +148,12 @@ def _show_limits(outcome: "Outcome") -> None:
     calibration = outcome.calibration
     if calibration.scale == "assumed":
         note(
-            f"The scale in tesla assumes a moment of {1e3 * outcome.moment:g} mA·m², and a legal beacon's may be "
-            "3 times more or less. Positions do not depend on it; moments, and distances guessed from strength, "
-            "do. Give --moment if you know it."
+            f"The scale in tesla assumes a moment of {1e3 * outcome.moment:g} mA·m²; a legal beacon's may be "
+            "3 times more or less. Positions do not depend on it; moments, and distances guessed from "
+            "strength, do. Give --moment if you know it."
         )
     if not any(calibration.phase_deg_per_hz):
         note(
-            f"All captures are near {calibration.freq_hz:.0f} Hz, so the response is taken to be the same at other "
-            "carriers. With sharply tuned amplifiers, add a beacon on another carrier (column 'beacon')."
+            f"All captures are near {calibration.freq_hz:.0f} Hz, so the response is taken to be the same at "
+            "other carriers. For sharply tuned amplifiers, add a beacon on another carrier (column 'beacon')."
         )

@@ -14,7 +14,7 @@ from avaloc.records import Beacon, Flag, Pulse
 from avaloc.settings import Settings
 
 _DEPARTURES = {
-    "off_frequency": f"carrier more than {standard.CARRIER_TOLERANCE_HZ:g} Hz off; other receivers may miss it",
+    "off_frequency": f"carrier over {standard.CARRIER_TOLERANCE_HZ:g} Hz off; other receivers may miss it",
     "drifting": "the carrier is moving",
     "leak": "carrier leaks between pulses; other receivers may show a second victim",
     "short_pulse": f"on for less than {1e3 * standard.MIN_WIDTH_S:g} ms",

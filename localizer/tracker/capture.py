@@ -1,0 +1,42 @@
+"""Beacons in one whole capture."""
+
+from collections.abc import Iterable, Sequence
+
+from avaloc.localizer.tracker.sightings import Sighting, find_sightings
+from avaloc.localizer.tracker.summary import describe
+from avaloc.records import Beacon, Flag, Pulse
+from avaloc.standard import MAX_PERIOD_S
+
+
+def group(pulses: Iterable[Pulse], duration_s: float | None = None) -> list[tuple[Beacon, list[Pulse]]]:
+    """The beacons in one capture, each with its pulses, in the order first heard.
+
+    A capture too short to hold three pulses of every beacon is judged on fewer. Its length is taken from the
+    pulses if it is not given.
+    """
+    pulses = list(pulses)
+    if duration_s is None:
+        duration_s = max((pulse.t + pulse.duration for pulse in pulses), default=0.0)
+    found: list[Sighting] = []
+    for sighting in sorted(find_sightings(pulses), key=lambda s: (-len(s.whole), -s.whole[0].snr_db)):
+        if sighting.confirmed or _suffices(sighting, duration_s, found):
+            found.append(sighting)
+    found.sort(key=lambda sighting: sighting.pulses[0].t)
+    return [
+        (describe(str(number), [s.whole], len(s.pulses), s.rhythm), s.pulses)
+        for number, s in enumerate(found, 1)
+    ]
+
+
+def _suffices(sighting: Sighting, duration_s: float, found: Sequence[Sighting]) -> bool:
+    """Whether one or two pulses are all that a beacon may have shown in a capture this short."""
+    if duration_s > (len(sighting.whole) + 2) * MAX_PERIOD_S or not sighting.certain:
+        return False
+    if len(sighting.whole) > 1:
+        return True
+    pulse = sighting.whole[0]
+    if any(other.may_have_sent(pulse) for other in found):
+        return False
+    # Where there was room for a second pulse, that one must have been lost under another beacon's.
+    room = max(pulse.t, duration_s - pulse.t - pulse.duration)
+    return room < MAX_PERIOD_S or any(Flag.OVERLAP in p.flags for other in found for p in other.pulses)
