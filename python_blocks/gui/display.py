@@ -16,8 +16,6 @@ from avaloc.blocks.guard import Guarded, guarded
 from avaloc.hardware.stream import StreamInfo
 from avaloc.standard import CARRIER_HZ, CARRIER_TOLERANCE_HZ
 
-REDRAW_MS = 100
-
 # Okabe and Ito's colours, which stay distinct with any colour blindness.
 CHANNEL_COLOURS = ("#0072B2", "#E69F00", "#009E73")
 CHANNEL_NAMES = ("1 right", "2 forward", "3 up")
@@ -37,6 +35,7 @@ pg.setConfigOptions(background="w", foreground=INK, imageAxisOrder="row-major")
 class Display(Guarded):
     """Mixin for blocks with a widget. The scheduler's thread stores data and sets `stale`; Qt's draws it."""
 
+    redraw_ms = 100
     stale = True
     wanted: dict[str, Any] | None = None  # live parameters: a change redraws too
     _drawn: dict[str, Any] | None = None
@@ -50,7 +49,7 @@ class Display(Guarded):
     @functools.cached_property
     def _widget(self) -> QtWidgets.QWidget:
         widget = self.build()
-        QtCore.QTimer(widget, interval=REDRAW_MS, timeout=lambda: self.refresh()).start()
+        QtCore.QTimer(widget, interval=self.redraw_ms, timeout=lambda: self.refresh()).start()
         return widget
 
     def qwidget(self) -> QtWidgets.QWidget:

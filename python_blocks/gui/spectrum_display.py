@@ -19,6 +19,8 @@ _CLIPPING_SHOWN_S = 2.0  # longer than a beacon's period
 class SpectrumDisplay(display.Display, gr.sync_block):
     """Takes the rate, the centre frequency and the unit from the stream's tag."""
 
+    redraw_ms = 250  # drawing holds Python's lock, which the source needs too
+
     def __init__(self, max_hold: bool = True) -> None:
         gr.sync_block.__init__(self, "Spectrum Display", in_sig=[np.complex64] * 3, out_sig=None)
         self.analyser: Analyser | None = None

@@ -56,17 +56,19 @@ class VectorDisplay(display.Display, gr.basic_block):
         b, sigma = np.zeros((2, 3))
         b[: len(pulse.b)], sigma[: len(pulse.b)] = pulse.b, np.sqrt(np.diag(pulse.b_cov))
         size = math.hypot(*b) or 1.0
-        scale, prefix = (1, "") if pulse.unit == "fs" else pg.siScale(size)
+        scale, prefix = pg.siScale(size)
+        scale, unit = (1, "full scale") if pulse.unit == "fs" else (scale, prefix + pulse.unit)
         self.bars.setOpts(height=b * scale)
         self.bars.setOpacity(0.25 if old else 1)
         self.errors.setData(y=b * scale, height=4 * sigma * scale)
         self.plot.setYRange(-size * scale, size * scale)
-        display.relabel(self.plot, "left", f"B ({prefix}{pulse.unit})")
-        ticks = [f"{name}: {part * scale:+.3g}" for name, part in zip(display.CHANNEL_NAMES, b, strict=True)]
+        display.relabel(self.plot, "left", f"B ({unit})")
+        decimals = max(0, 2 - math.floor(math.log10(size * scale)))  # three digits of the whole
+        ticks = [f"{name}: {b[i] * scale:+.{decimals}f}" for i, name in enumerate(display.CHANNEL_NAMES)]
         self.plot.getAxis("bottom").setTicks([list(enumerate(ticks[: len(pulse.b)]))])
         remarks = ", ".join([f"{age_s:.0f} s ago"] * old + pulse.flags)
         self.plot.setTitle(
-            f"<b>Last B vector</b>{display.GAP}|B| = {size * scale:.3g} {prefix}{pulse.unit}"
+            f"<b>Last B vector</b>{display.GAP}|B| = {size * scale:.{decimals}f} {unit}"
             f'{display.GAP}<span style="color: {display.ALERT}">{remarks}</span>'
         )
         display.relabel(

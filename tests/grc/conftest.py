@@ -10,10 +10,14 @@ from tests.support import ROOT
 
 @pytest.fixture(scope="session")
 def programs(tmp_path_factory):
-    """The folder into which the real grcc has compiled every flowgraph."""
+    """The folder into which the real grcc has compiled every flowgraph, and one with another source."""
     folder = tmp_path_factory.mktemp("programs")
+    text = (ROOT / "grc/tuning.grc").read_text(encoding="utf-8")
+    text = text.replace("kind: ''", "kind: capture").replace("id: avaloc_tuning", "id: avaloc_other_source")
+    (folder / "other_source.grc").write_text(text, encoding="utf-8")
+    files = [*(ROOT / "grc").glob("*.grc"), folder / "other_source.grc"]
     done = subprocess.run(
-        [sys.executable, shutil.which("grcc"), "--output", folder, *(ROOT / "grc").glob("*.grc")],
+        [sys.executable, shutil.which("grcc"), "--output", folder, *files],
         env=os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc")},
         capture_output=True,
         text=True,

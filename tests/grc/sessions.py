@@ -62,7 +62,7 @@ class Tuner:
     def listen(self, **values):
         """Move sliders; return the pulses that start in two seconds, once the change has come through."""
         self.set(**values)
-        start = self.window.source.nitems_written(0) / self.window.source.info.rate + 1.2
+        start = np.ceil(self.window.source.nitems_written(0) / self.window.source.info.rate + 0.6)
         until(lambda: self.drawn_s() > start + 2.7)
         texts = [messages.pdu_json(self.heard.get_message(i)) for i in range(self.heard.num_messages())]
         pulses = [msgspec.json.decode(text, type=Pulse) for text in texts]
@@ -123,8 +123,18 @@ def tuning(window, config):
     )
 
 
+def other_source(window, config):
+    """The flowgraph chooses the capture that the file names: one channel of a beacon at −30 Hz."""
+    with running(window, speed=4):
+        until(lambda: window.status.label.text().startswith("End of"))
+        until(lambda: "-30.0 Hz" in window.vector.plot.getAxis("bottom").labelText)
+        assert [curve.getData()[0] is None for curve in window.scope.envelopes] == [False, True, True]
+        window.save.button.click()
+    assert settings.load(config).receiver.source == "capture"
+
+
 def spectrum(window, config):
-    """The scene lasts 3 s: 10 pT at 456.4 kHz on channel 2 for the first, and 1 pT at 461 kHz on channel 3."""
+    """For 3 s, 1 pT at 461 kHz on channel 3; for the first of them, 10 pT at 456.4 kHz on channel 2."""
     display = window.spectrum
     with running(window, speed=3):
         until(lambda: window.status.label.text().startswith("No samples from simulator"))
@@ -148,6 +158,4 @@ if __name__ == "__main__":
     name, program, config = sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3])
     sys.path.insert(0, str(program.parent))  # for the embedded block
     application = QtWidgets.QApplication([])
-    {"tuning": tuning, "spectrum": spectrum}[name](
-        runpy.run_path(str(program))[program.stem](str(config)), config
-    )
+    globals()[name](runpy.run_path(str(program))[program.stem](str(config)), config)

@@ -66,6 +66,23 @@ def test_every_slider_changes_the_result_and_the_headless_run_reads_what_was_sav
     assert [pulse["freq_hz"] for pulse in pulses] == pytest.approx([457_150] * 2, abs=0.5)
 
 
+def test_one_choice_changes_the_source_and_is_saved(programs, desktop, tmp_path):
+    avaloc(
+        "simulate",
+        "c.sigmf-meta",
+        "--baseband",
+        "--rate",
+        4000,
+        "--duration",
+        3,
+        "--offset",
+        -30,
+        cwd=tmp_path,
+    )
+    settings.save(tmp_path / "s.toml", {"capture.path": "c.sigmf-meta", "capture.channels": "1"})
+    session("other_source", programs, tmp_path / "s.toml", desktop)
+
+
 def test_the_spectrum_is_drawn_in_true_frequency_and_max_hold_keeps_what_has_gone(
     programs, desktop, tmp_path
 ):
