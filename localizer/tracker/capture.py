@@ -7,6 +7,8 @@ from avaloc.localizer.tracker.summary import describe
 from avaloc.records import Beacon, Flag, Pulse
 from avaloc.standard import MAX_PERIOD_S
 
+_HIDING = frozenset({Flag.CUT_OFF, Flag.OVERLAP, Flag.UNRESOLVED})
+
 
 def group(pulses: Iterable[Pulse], duration_s: float | None = None) -> list[tuple[Beacon, list[Pulse]]]:
     """The beacons in one capture, each with its pulses, in the order first heard.
@@ -19,7 +21,7 @@ def group(pulses: Iterable[Pulse], duration_s: float | None = None) -> list[tupl
         duration_s = max((pulse.t + pulse.duration for pulse in pulses), default=0.0)
     found: list[Sighting] = []
     for sighting in sorted(find_sightings(pulses), key=lambda s: (-len(s.whole), -s.whole[0].snr_db)):
-        if sighting.confirmed or _suffices(sighting, duration_s, found):
+        if sighting.confirmed or _suffices(sighting, found, pulses, duration_s):
             found.append(sighting)
     found.sort(key=lambda sighting: sighting.pulses[0].t)
     return [
@@ -28,7 +30,9 @@ def group(pulses: Iterable[Pulse], duration_s: float | None = None) -> list[tupl
     ]
 
 
-def _suffices(sighting: Sighting, duration_s: float, found: Sequence[Sighting]) -> bool:
+def _suffices(
+    sighting: Sighting, found: Sequence[Sighting], heard: Sequence[Pulse], duration_s: float
+) -> bool:
     """Whether one or two pulses are all that a beacon may have shown in a capture this short."""
     if duration_s > (len(sighting.whole) + 2) * MAX_PERIOD_S or not sighting.certain:
         return False
@@ -37,6 +41,6 @@ def _suffices(sighting: Sighting, duration_s: float, found: Sequence[Sighting]) 
     pulse = sighting.whole[0]
     if any(other.may_have_sent(pulse) for other in found):
         return False
-    # Where there was room for a second pulse, that one must have been lost under another beacon's.
+    # Where there was room for a second pulse, that one must have been cut off or covered.
     room = max(pulse.t, duration_s - pulse.t - pulse.duration)
-    return room < MAX_PERIOD_S or any(Flag.OVERLAP in p.flags for other in found for p in other.pulses)
+    return room < MAX_PERIOD_S or any(not _HIDING.isdisjoint(other.flags) for other in heard)

@@ -63,6 +63,10 @@ def surprise(z: float) -> float:
     return 2.5 * math.log1p(z * z / 4)
 
 
+def same_carrier(a: Pulse, b: Pulse) -> bool:
+    return abs(a.freq_hz - b.freq_hz) <= 2 * math.hypot(carrier_sigma(a), carrier_sigma(b))
+
+
 def similar(a: Pulse, b: Pulse) -> bool:
     """Whether two pulses, seconds apart, have the same carrier and width."""
     drift = MAX_DRIFT_HZ_S * min(abs(a.t - b.t), 4.0)
@@ -78,6 +82,15 @@ def _phasor(pulse: Pulse) -> list[complex]:
 
 def _size(pulse: Pulse) -> float:
     return math.hypot(*pulse.b, *(pulse.b_quad or ()))
+
+
+def level_db(a: Pulse, b: Pulse) -> float:
+    """Of `a` over `b`. E/N0 would not do: interference changes it from one pulse to the next."""
+    return 20 * (math.log10(_size(a) or 1e-300) - math.log10(_size(b) or 1e-300))
+
+
+def outweighs(a: Pulse, b: Pulse) -> bool:
+    return level_db(a, b) + 10 * math.log10(a.duration / b.duration) > 0
 
 
 def _cosine(a: Pulse, b: Pulse) -> float:
@@ -106,13 +119,13 @@ def unresolvable(offset_hz: float, width_s: float) -> bool:
 def is_echo(pulse: Pulse, of: Pulse) -> bool:
     """Whether `pulse` may be only a piece, a leak or a fitting residue of the pulse that it touches."""
     apart = abs(pulse.middle - of.middle) - (pulse.duration + of.duration) / 2
-    if apart > TOUCH_S or pulse.snr_db > of.snr_db:
+    if apart > TOUCH_S or outweighs(pulse, of):
         return False
     offset = abs(pulse.freq_hz - of.freq_hz)
     parallel = _cosine(pulse, of) > 0.95
-    if parallel and offset <= 2 * math.hypot(carrier_sigma(pulse), carrier_sigma(of)):
+    if parallel and same_carrier(pulse, of):
         return True
-    if pulse.snr_db > of.snr_db - _ECHO_DB:
+    if level_db(pulse, of) > -_ECHO_DB:
         return False
     inside = apart + pulse.duration < TOUCH_S
     return (inside and unresolvable(offset, pulse.duration)) or (parallel and len(pulse.b) > 1)

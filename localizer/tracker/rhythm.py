@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from avaloc.localizer.tracker.compare import CERTAIN_DB, same_field, similar, time_sigma, whole
+from avaloc.localizer.tracker.signature import Carrier
 from avaloc.records import Pulse
 
 # Every longer period has a whole fraction in this range, and is followed as that with missing pulses.
@@ -15,6 +16,7 @@ LONGEST_PERIOD_S = 1.33
 _PULSES_NEEDED = {0.001: 3, 0.012: 5, 0.05: 7}  # by jitter in s: a looser rhythm needs more proof
 _MAX_STEP = 5  # periods from one pulse of a train to the next
 _MAX_PARTNERS = 8
+_MAX_CARRIER_SCATTER_HZ = 2.0
 _TOLERANCE = 4.0  # standard deviations
 
 
@@ -39,7 +41,7 @@ def find_train(newest: Pulse, others: Sequence[Pulse]) -> Train | None:
             for index, partner in enumerate(earlier[:_MAX_PARTNERS])
             for period in _periods(partner, newest)
         )
-        proven = [train for train in trains if _proof(train) >= needed + _doubt(train, earlier)]
+        proven = [t for t in trains if len(t.pulses) >= needed and _proof(t) >= needed + _doubt(t, earlier)]
         if proven:
             return max(proven, key=lambda train: (len(train.pulses), -train.missed))
     return None
@@ -81,14 +83,17 @@ def _extend(pulses: list[Pulse], period: float, jitter: float, earlier: Sequence
 
 def _proof(train: Train) -> float:
     """In pulses. Doubtful ones can support a train, but never make one."""
-    sound = sum(map(whole, train.pulses))
-    return sound + (len(train.pulses) - sound) / 2 if sound > 1 else 0
+    sound = list(filter(whole, train.pulses))
+    if len(sound) < 2 or Carrier.of(sound).hz.scatter > _MAX_CARRIER_SCATTER_HZ:
+        return 0
+    return (len(sound) + len(train.pulses)) / 2
 
 
 def _doubt(train: Train, earlier: Sequence[Pulse]) -> int:
     """Extra pulses needed where noise, or several like transmitters between them, could make the rhythm."""
     crowded = sum(pulse.t >= train.pulses[0].t for pulse in earlier) >= len(train.pulses)
-    if crowded and (train.missed or not all(itertools.starmap(same_field, itertools.pairwise(train.pulses)))):
-        return 2
+    still = all(itertools.starmap(same_field, itertools.pairwise(train.pulses)))
+    if crowded and (train.missed or not still):
+        return 2 * (bool(train.missed) + (not still))
     faint = all(pulse.snr_db < CERTAIN_DB for pulse in train.pulses)
     return int(train.period < SHORTEST_PERIOD_S or (faint and train.missed > 0))

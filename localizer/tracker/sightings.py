@@ -44,12 +44,16 @@ class Sighting:
     def may_have_sent(self, pulse: Pulse) -> bool:
         """Whether a stray pulse may be one of ours, mismeasured or blended with another."""
         nearest = min(self.whole, key=lambda p: abs(p.middle - pulse.middle))
-        gap = abs(nearest.middle - pulse.middle)
-        width = max(pulse.duration, nearest.duration)
-        due = abs(math.remainder(gap, self.rhythm.period)) < width if self.rhythm else gap > SHORTEST_PERIOD_S
-        return due and compare.unresolvable(
-            pulse.freq_hz - nearest.freq_hz, min(pulse.duration, nearest.duration)
-        )
+        gap, widths = abs(nearest.middle - pulse.middle), (pulse.duration, nearest.duration)
+        if gap < (self.rhythm.period / 2 if self.rhythm else SHORTEST_PERIOD_S):
+            return False
+        if compare.similar(pulse, nearest):
+            return True
+        if self.rhythm is None or abs(math.remainder(gap, self.rhythm.period)) > sum(widths) / 2:
+            return False
+        if Flag.OVERLAP in pulse.flags:  # no blend, but an edge may be misplaced
+            return compare.same_carrier(pulse, nearest)
+        return compare.unresolvable(pulse.freq_hz - nearest.freq_hz, min(widths))
 
 
 def find_sightings(pulses: Iterable[Pulse]) -> list[Sighting]:
@@ -85,18 +89,26 @@ def _trains(pulses: Sequence[Pulse]) -> list[Sighting]:
 
 def _is_echo(pulses: Sequence[Pulse], index: int) -> bool:
     pulse = pulses[index]
-    stronger_later = (p for p in pulses[index + 1 : index + 12] if p.snr_db > pulse.snr_db)
+    stronger_later = (p for p in pulses[index + 1 : index + 12] if compare.outweighs(p, pulse))
     return any(compare.is_echo(pulse, of=p) for p in (*pulses[max(index - 12, 0) : index], *stronger_later))
 
 
 def _is_tangled(sighting: Sighting, heard: Sequence[Pulse]) -> bool:
     """Whether a lone pulse was fitted together with a doubtful one of some weight, and may be as wrong."""
     pulse = sighting.pulses[0]
-    return len(sighting.pulses) == 1 and any(
+    if len(sighting.pulses) > 1 or any(_may_follow(p, pulse) or _may_follow(pulse, p) for p in heard):
+        return False
+    return any(
         Flag.UNRESOLVED in other.flags
-        and other.snr_db > pulse.snr_db - _TANGLED_DB
+        and compare.level_db(other, pulse) > -_TANGLED_DB
         and abs(other.middle - pulse.middle) < (other.duration + pulse.duration) / 2
         for other in heard
+    )
+
+
+def _may_follow(first: Pulse, second: Pulse) -> bool:
+    return SHORTEST_PERIOD_S <= second.middle - first.middle <= 2 * LONGEST_PERIOD_S and compare.similar(
+        first, second
     )
 
 
@@ -104,9 +116,7 @@ def _pairs(pulses: Sequence[Pulse], heard: Sequence[Pulse]) -> list[Sighting]:
     """Join pulses that are a period apart, the most alike first. The antenna was held still, or nearly."""
     links = []
     for a, b in itertools.combinations(pulses, 2):
-        if not (SHORTEST_PERIOD_S <= b.middle - a.middle <= 2 * LONGEST_PERIOD_S and compare.similar(a, b)):
-            continue
-        if compare.same_field(a, b) or not _crowded(a, b, heard):
+        if _may_follow(a, b) and (compare.same_field(a, b) or not _crowded(a, b, heard)):
             sigma = math.hypot(compare.carrier_sigma(a), compare.carrier_sigma(b))
             cost = compare.surprise((a.freq_hz - b.freq_hz) / sigma) + 10 * compare.field_change(a, b)
             links.append((b.t - a.t > LONGEST_PERIOD_S, cost, a, b))

@@ -6,14 +6,13 @@ import statistics
 from collections.abc import Sequence
 
 from avaloc import standard
-from avaloc.localizer.tracker.compare import carrier_sigma, edge_sigma
+from avaloc.localizer.tracker.compare import CERTAIN_DB, carrier_sigma, edge_sigma
 from avaloc.localizer.tracker.signature import Carrier, Rhythm, average, width_of
-from avaloc.records import Beacon, Pulse
+from avaloc.records import Beacon, Flag, Pulse
 
 _TIMING_SLACK_S = 0.002  # edges are not square, so a width at the limit may measure a little off it
 _DRIFT_HZ = 2.0  # over the pulses seen
 _UNSTEADY_S = 0.005
-_STRIDE_PULSES = 5  # fewer may all be two periods apart by chance
 _MATCH_HZ = 4.0
 _MATCH_WIDTH = 0.08
 _MATCH_PERIOD_S = 0.004
@@ -51,7 +50,7 @@ def describe(name: str, runs: Sequence[Sequence[Pulse]], count: int, rhythm: Rhy
     }
     period = None
     if rhythm is not None:
-        period = rhythm.period * (rhythm.stride if len(longest) >= _STRIDE_PULSES else 1)
+        period = rhythm.period * (rhythm.stride if _gaps_are_real(longest) else 1)
         slack = 3 * rhythm.sigma + _TIMING_SLACK_S
         legal = standard.MIN_PERIOD_S - slack <= period <= standard.MAX_PERIOD_S + slack
         noise = statistics.median(map(edge_sigma, pulses))
@@ -69,6 +68,13 @@ def describe(name: str, runs: Sequence[Sequence[Pulse]], count: int, rhythm: Rhy
         snr_db=statistics.median(p.snr_db for p in pulses),
         flags=[flag.value for flag in BeaconFlag if flags.get(flag)],
     )
+
+
+def _gaps_are_real(pulses: Sequence[Pulse]) -> bool:
+    """Whether there are too many pulses for every other one to have been missed by chance."""
+    faint = any(pulse.snr_db < CERTAIN_DB for pulse in pulses)
+    crowded = any(Flag.OVERLAP in pulse.flags for pulse in pulses)
+    return len(pulses) >= (8 if faint else 4 if crowded else 3)
 
 
 def _leaks(pulses: Sequence[Pulse]) -> bool:

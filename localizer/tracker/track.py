@@ -84,7 +84,7 @@ class Track:
             late, wider = max(abs(late) + wider / 2, 0.0), 0.0
         width_sigma = math.hypot(self.width.sigma, self.width.scatter, compare.width_sigma(pulse))
         errors = (carrier_error, carrier_sigma), (late, slot.sigma), (wider, width_sigma)
-        if any(abs(error) > GATE * sigma for error, sigma in errors):
+        if math.hypot(*(error / sigma for error, sigma in errors)) > GATE:
             return math.inf
         # The field may change by any amount, as the searcher moves: it only settles close calls.
         field = 4 * min(compare.field_change(pulse, slot.neighbour), 1.0)
@@ -116,7 +116,12 @@ class Track:
         if old in self.rivals:
             return False
         at_once = self.recent[0].t - old.present < _HANDOVER_S
-        takes_over = at_once and abs(self.recent[0].snr_db - old.last.snr_db) < _HANDOVER_DB
+        # A faint beacon's silence proves nothing: its pulses are often missed.
+        takes_over = (
+            at_once
+            and old.last.snr_db >= compare.CERTAIN_DB
+            and abs(compare.level_db(self.recent[0], old.last)) < _HANDOVER_DB
+        )
         in_step = abs(self.rhythm.period - old.rhythm.period) < _IN_STEP * old.rhythm.period
         if takes_over and in_step and all(map(old.may_be_in, self.recent)):
             return True
@@ -139,7 +144,7 @@ class Track:
         for period in (self.rhythm.period / parts for parts in (2, 3, 4)):
             if period > self.width.value and all(
                 abs(a.middle - b.middle) > period / 2
-                and abs(math.remainder(a.middle - b.middle, period)) < GATE * compare.edge_sigma(a)
+                and abs(math.remainder(a.middle - b.middle, period)) < 3 * compare.edge_sigma(a)
                 for a, b in pairs
             ):
                 self.rhythm = replace(self.rhythm, period=period)

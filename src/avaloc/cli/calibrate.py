@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from avaloc.hardware.calibration.placements import Placement
     from avaloc.hardware.calibration.reading import Reading
 
-_DOMINANCE_DB = 20.0  # over any other beacon heard
+_DOMINANCE = 10.0  # of the field, over any other beacon heard
 _MOMENT_AM2 = 1e-5, 1.0
 
 _INSTRUCTIONS = """\
@@ -110,7 +110,7 @@ def _measure(placement: "Placement", settings: Settings, where: str) -> "Reading
         filter=settings.filter, detector=structs.replace(settings.detector, calibration="", scale=0.0)
     )
     try:
-        beacons = sorted(group(receiver.detect(source, raw)), key=lambda found: -found[0].snr_db)
+        beacons = [pulses for _, pulses in group(receiver.detect(source, raw))]
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     for warning in source.warnings:
@@ -118,9 +118,10 @@ def _measure(placement: "Placement", settings: Settings, where: str) -> "Reading
     where = f"{where}: {placement.capture.name}"
     if not beacons:
         raise InputError(f"{where}: no beacon heard; it must be sending, and the capture at least 2 s long")
-    if len(beacons) > 1 and beacons[0][0].snr_db < beacons[1][0].snr_db + _DOMINANCE_DB:
+    levels = [max(math.hypot(*pulse.b) for pulse in pulses) for pulses in beacons]
+    if sum(_DOMINANCE * level > max(levels) for level in levels) > 1:
         raise InputError(f"{where}: {len(beacons)} beacons heard; switch off the others")
-    return average(beacons[0][1], where)
+    return average(beacons[levels.index(max(levels))], where)
 
 
 def _show_fit(outcome: "Outcome", placements: "list[Placement]") -> None:
