@@ -98,21 +98,23 @@ def main(minutes=120.0, speed=10.0):
             unit.when(finished)
             state = unit.act("keep")
             fixes, working = state["findings"]["fixes"], usage(pids[1])[0]
+            located = sum(fix["status"] == "located" for fix in fixes)
             misses = [
                 min(math.dist((f["x"], f["y"]), b.position[:2]) for f in fixes if f["x"]) for b in BEACONS
             ]
             print(
-                f"\n{len(fixes)} victims, {sum(fix['status'] == 'located' for fix in fixes)} located, worst miss "
+                f"\n{len(fixes)} victims, {located} located, worst miss "
                 f"{100 * max(misses):.0f} cm, {state['receivers'][0]['lost']} pulses lost; "
                 f"journal {(folder / 'journal.jsonl').stat().st_size / 1e6:.0f} MB."
             )
             os.kill(pids[1], signal.SIGKILL)
             unit.pid("localizer", 2)
             again = until(lambda: unit.state()["findings"]["fixes"], patience=3600)
+            verdict = "the same" if again == fixes else "DIFFERENT"
             recovery = usage(child(unit, "serve"))[0]
             print(
-                f"After `kill -9` the localizer took {recovery:.0f} s of CPU, {recovery / working:.2f}× the search's, "
-                f"to give {'the same' if again == fixes else 'DIFFERENT'} fixes."
+                f"After `kill -9` the localizer took {recovery:.0f} s of CPU, "
+                f"{recovery / working:.2f}× the search's, to give {verdict} fixes."
             )
 
 

@@ -26,7 +26,8 @@ FLOOD = 10_000
 
 SECONDS_UNTIL = """
 const [text, done] = arguments;
-const look = () => document.querySelector("#title").textContent === text ? done(Date.now() / 1000) : setTimeout(look, 10);
+const title = document.querySelector("#title");
+const look = () => (title.textContent === text ? done(Date.now() / 1000) : setTimeout(look, 10));
 look();
 """
 
@@ -36,7 +37,8 @@ def spread(seconds):
 
 
 def same(a, b):
-    return "equal to" if without("marked", a) == without("marked", b) else "DIFFERENT FROM"
+    equal = without("marked", a) == without("marked", b)
+    return f"{'equal to' if equal else 'DIFFERENT FROM'} the undisturbed ones"
 
 
 def killed_localizer(config, folder, pulses, fixes):
@@ -50,7 +52,7 @@ def killed_localizer(config, folder, pulses, fixes):
     yield (
         f"`kill -9` of the localizer, {KILLS} times at random {'in' if during else 'in and after'} a search",
         f"{kept} of {len(pulses)} pulses and {len(journal_entries(journal, 'mark'))} of {len(marks)} marks "
-        f"journalled; final fixes {same(final, fixes)} the undisturbed ones",
+        f"journalled; final fixes {same(final, fixes)}",
     )
 
 
@@ -66,10 +68,11 @@ def killed_receiver(folder):
             state = unit.when(lambda state, trial=trial: len(state["findings"]["gaps"]) >= trial)
             back.append(time.monotonic() - killed)
             findings = unit.having(state["findings"]["pulses"] + 5)["findings"]
+    marked = sum(fix["marked"] for fix in findings["fixes"])
     yield (
         f"`kill -9` of the receiver at 1 MS/s, {TRIALS} times",
         f"listening again after {spread(back)}; {len(findings['gaps'])} gaps shown; "
-        f"{len(findings['fixes'])} of 1 victim and {sum(fix['marked'] for fix in findings['fixes'])} of 1 mark",
+        f"{len(findings['fixes'])} of 1 victim and {marked} of 1 mark kept",
     )
 
 
@@ -102,7 +105,7 @@ def full_disk(config, folder, pulses, fixes):
         unit.when(lambda state: not state["alerts"])
     yield (
         "The disk is full after 3 kB (a file size limit)",
-        f"{len(state['alerts'])} warning; fixes {same(state['findings']['fixes'], fixes)} the undisturbed ones; "
+        f"{len(state['alerts'])} warning; fixes {same(state['findings']['fixes'], fixes)}; "
         f"{len(journal_entries(journal, 'pulse'))} of {len(pulses)} pulses journalled once there is room",
     )
 
@@ -135,8 +138,9 @@ def flood():
     (calm, calm_delay, calm_cpu), (state, delay, cpu) = _play([]), _play(kinds * (FLOOD // len(kinds)))
     yield (
         f"{FLOOD:,} malformed or oversized messages (to 1 MiB) and a stalled browser, during a walk",
-        f"{state['malformed']:,} counted; fixes {same(state['findings']['fixes'], calm['findings']['fixes'])} the "
-        f"undisturbed ones; median delay from pulse to fix {delay / calm_delay:.1f}× and CPU {cpu / calm_cpu:.1f}×",
+        f"{state['malformed']:,} counted; "
+        f"fixes {same(state['findings']['fixes'], calm['findings']['fixes'])}; "
+        f"median delay from pulse to fix {delay / calm_delay:.1f}× and CPU {cpu / calm_cpu:.1f}×",
     )
 
 

@@ -14,8 +14,8 @@ from avaloc.localizer.service.tape import ErrorMap
 from avaloc.localizer.service.views import Findings, PointView
 from avaloc.records import Fix, Pose
 
-INK, FAINT, TRACK, ALARM = "#000", "#c8c8c8", "#6b6b6b", "#c40000"
-LOCATED, UNCERTAIN, MARKED, ANTENNA = "#00702e", "#ffd400", "#707070", "#0047c2"
+INK, FAINT, TRACK, ALARM = "#000", "#c8c8c8", "#5b8fd9", "#c40000"
+LOCATED, UNCERTAIN, MARKED, ANTENNA = "#00702e", "#ffd400", "#333", "#0047c2"
 # The error map's bands: how much worse than the best position the data fit, as chi-square.
 BANDS = ((1000.0, "#f0e6fa"), (100.0, "#e0ccf3"), (25.0, "#ccabec"), (6.0, "#b07ee0"))
 CHI2_95 = 5.991  # two degrees of freedom

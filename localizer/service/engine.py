@@ -31,7 +31,7 @@ class Engine:
         self._session = Session(settings)
         self._past: Iterator[Entry] | None = None
         self._queue: deque[tuple[float, Entry | None]] = deque()
-        self._applied = 0
+        self._applied = self._recalled = 0
         self._whereabouts: Whereabouts = {}
         self._guided: Whereabouts = {}
         self._busy_since: float | None = None  # arrival of the oldest input that is not in `findings`
@@ -39,7 +39,7 @@ class Engine:
 
     def recall(self, entries: Iterator[Entry], count: int) -> None:
         """Take the journal's entries first. Nothing is shown until all are in."""
-        self._past, self.submitted = entries, count
+        self._past, self.submitted, self._recalled = entries, count, count
 
     def submit(self, entry: Entry | None) -> None:
         """None begins a new search."""
@@ -87,6 +87,7 @@ class Engine:
             self._apply(entry)
             if time.monotonic() > deadline:
                 return
+        self._applied = max(self._applied, self._recalled)  # the file may have been put aside meanwhile
         while self._queue and time.monotonic() < deadline:
             self._apply(self._queue.popleft()[1])
         try:

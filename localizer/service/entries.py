@@ -4,11 +4,16 @@ from typing import Annotated, Any
 
 from msgspec import Meta, field
 
-from avaloc.records import Name, Pose, Pulse, Record, Seconds
+from avaloc.errors import InputError
+from avaloc.records import Name, Pose, Pulse, Record, Seconds, Text
 
 MAX_POINT_PULSES = 200
 
 PointName = Annotated[str, Meta(min_length=1, max_length=40)]
+
+
+class Refused(InputError):
+    """An action that does not suit the present state."""
 
 
 class Stamped(Record, kw_only=True):
@@ -20,6 +25,7 @@ class Header(Stamped, kw_only=True, tag="journal"):
 
     avaloc: Name = ""
     settings: dict[str, Any] = field(default_factory=dict)  # the tables that the fixes depend on
+    follows: Text = ""  # the journal that was put aside for this one
 
 
 class Gap(Stamped, kw_only=True, tag="gap"):

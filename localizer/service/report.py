@@ -14,8 +14,9 @@ _STYLE = """
 body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; font: 16px/1.4 system-ui, sans-serif; }
 svg { display: block; border: 1px solid; } figure { margin: 0 0 1rem; break-inside: avoid; }
 .close { display: grid; grid-template-columns: repeat(auto-fill, minmax(18rem, 1fr)); gap: 0 1rem; }
-table { width: 100%; border-collapse: collapse; }
-th, td { padding: 0.3rem 0.8rem 0.3rem 0; text-align: left; }
+td:not(:last-child) { white-space: nowrap; }
+table { font-size: 14px; border-collapse: collapse; }
+th, td { padding: 0.3rem 1rem 0.3rem 0; text-align: left; }
 td { border-top: 1px solid #999; vertical-align: top; }
 """
 

@@ -45,7 +45,7 @@ class Session:
         self._tape_marks: set[str] = set()  # of beacons that only the tape-measured points have heard
         self._gaps: deque[Gap] = deque(maxlen=MAX_GAPS)
         self._pulses = 0
-        self._began: float | None = None
+        self._header: Header | None = None
         self._resumed = False
         self._fault = ""
 
@@ -70,7 +70,7 @@ class Session:
                 self._gaps.append(entry)
             case Header():
                 self._resumed = bool(self.search.beacons() or self.tape.points)
-                self._began = self._began if self._resumed else entry.at
+                self._header = self._header if self._resumed else entry
             case Keep():
                 self._resumed = False
 
@@ -90,7 +90,8 @@ class Session:
             suggestion=self.tape.suggestion([taped[fix.beacon] for fix in open_fixes]),
             gaps=list(self._gaps),
             pulses=self._pulses,
-            began=self._began,
+            began=self._header.at if self._header else None,
+            follows=self._header.follows if self._header else "",
             resumed=self._resumed,
             fault=self._fault,
         )

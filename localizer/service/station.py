@@ -5,17 +5,15 @@ import contextlib
 import itertools
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from msgspec.structs import replace
 
-from avaloc.errors import AvalocError, InputError
+from avaloc.errors import AvalocError
 from avaloc.localizer.service import wording
-from avaloc.localizer.service.contact import ENDED, SILENCE_S, Contact
+from avaloc.localizer.service.contact import ENDED, Contact
 from avaloc.localizer.service.engine import IDLE_S, Engine
 from avaloc.localizer.service.entries import (
-    MAX_POINT_PULSES,
     Action,
     Entry,
     Mark,
@@ -23,12 +21,14 @@ from avaloc.localizer.service.entries import (
     Move,
     NewSearch,
     Point,
+    Refused,
     Remove,
 )
 from avaloc.localizer.service.intake import Intake
 from avaloc.localizer.service.journal import Journal, Reader, header
+from avaloc.localizer.service.measurement import Measurement
 from avaloc.localizer.service.spool import Spool
-from avaloc.localizer.service.views import Findings, Headline, Measuring, ReceiverView, State
+from avaloc.localizer.service.views import Findings, Headline, ReceiverView, State
 from avaloc.records import Pulse
 from avaloc.settings import Settings
 
@@ -40,25 +40,6 @@ ANSWER_S = 10.0  # an action is answered by now, even if the solver is still beh
 GIVE_UP_S = 20.0  # of silence, when waiting for a receiver to finish
 
 
-class Refused(InputError):
-    """An action that does not suit the present state."""
-
-
-@dataclass
-class _Measurement:
-    name: str
-    receiver: str
-    run: str
-    from_t: float  # signal time at the press of the button
-    began: float = field(default_factory=time.monotonic)
-    pulses: list[Pulse] = field(default_factory=list)
-
-    def offer(self, pulse: Pulse) -> None:
-        ours = pulse.receiver == self.receiver and pulse.t >= self.from_t
-        if ours and len(self.pulses) < MAX_POINT_PULSES:
-            self.pulses.append(replace(pulse, pose=None))
-
-
 class Station:
     def __init__(
         self, settings: Settings, on_findings: Callable[[Findings], None], spool: Spool | None = None
@@ -68,7 +49,7 @@ class Station:
         self.engine = Engine(settings, on_findings)
         self.journal = Journal(Path(settings.serve.journal)) if settings.serve.journal else None
         self._points: set[str] = set()  # ahead of the engine's, which may lag
-        self._measurement: _Measurement | None = None
+        self._measurement: Measurement | None = None
 
     def open(self, *, fresh: bool = False, announce: bool = True) -> list[str]:
         """Subscribe and take up the journal; returns notes for the operator.
@@ -76,13 +57,15 @@ class Station:
         `fresh` puts an existing journal aside. Without `announce` this start is only recovery from a crash.
         """
         self.intake.open()
-        notes = []
+        notes: list[str] = []
         if self.journal:
             self.journal.open()
-            if fresh:
-                notes.append(self._put_aside())
-            elif self.journal.used:
-                notes += self._recall(self.journal.path)
+            if fresh and self.journal.used:
+                return [f"new search; the last one is kept as {self._begin_anew()}"]
+            if self.journal.used:
+                notes = self._recall(self.journal.path)
+            elif self.intake.spool and announce:
+                self.intake.spool.clear()  # left by a search whose journal was deleted or moved
         if announce or not self.engine.submitted:
             self._record(header(self.settings))
         return list(filter(None, notes))
@@ -163,10 +146,7 @@ class Station:
             case Measure():
                 self._record(await self._measure(action))
             case NewSearch():
-                self._put_aside()
-                self.engine.submit(None)
-                self._points.clear()
-                self._record(header(self.settings))
+                self._begin_anew()
             case Mark() if all(fix.beacon != action.beacon for fix in self.engine.findings.fixes):
                 wait = ": the journal is still being read" if self.engine.recalling else ""
                 raise Refused(f"no victim '{action.beacon}'{wait}")
@@ -178,29 +158,22 @@ class Station:
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self.engine.settle(), ANSWER_S)
 
-    def _put_aside(self) -> str:
+    def _begin_anew(self) -> Path | None:
+        """Gives the name under which the last journal is kept."""
+        if self._measurement:
+            raise Refused(f"point {self._measurement.name} is being measured")
         if self.intake.spool:
             self.intake.spool.clear()  # first, or a crash now would carry old pulses into the new search
         try:
             aside = self.journal.put_aside() if self.journal else None
         except OSError as error:
             raise Refused(f"cannot put the journal aside: {error.strerror}") from None
-        return f"new search; the last one is kept as {aside}" if aside else ""
+        self.engine.submit(None)
+        self._points.clear()
+        self._record(replace(header(self.settings), follows=aside.name if aside else ""))
+        return aside
 
     async def _measure(self, request: Measure) -> Point:
-        self._measurement = measurement = self._begin(request)
-        try:
-            while time.monotonic() - measurement.began < self.settings.serve.measure_s:
-                await asyncio.sleep(IDLE_S)
-                self._check_listening(measurement.receiver, measurement.run)
-        finally:
-            self._measurement = None
-        contact = self.intake.contacts[measurement.receiver]
-        if not measurement.pulses and (contact.status is None or time.monotonic() - contact.heard > 1):
-            raise Refused(f"not measured: nothing came from receiver {measurement.receiver}")
-        return Point(at=time.time(), name=measurement.name, pose=request.pose, pulses=measurement.pulses)
-
-    def _begin(self, request: Measure) -> _Measurement:
         contacts = self.intake.contacts
         if self._measurement:
             raise Refused(f"point {self._measurement.name} is being measured")
@@ -211,39 +184,28 @@ class Station:
         receiver = request.receiver or next(iter(contacts), None)
         if receiver is None or receiver not in contacts:
             raise Refused(f"not measured: no receiver{f' {receiver!r}' if receiver else ''} has been heard")
-        contact = contacts[receiver]
-        self._check_listening(receiver, contact.run)
         numbered = (f"P{n}" for n in itertools.count(len(self._points) + 1))
         name = request.name or next(name for name in numbered if name not in self._points)
-        # Pulses from before the press are still on their way, and the antenna was then being placed.
-        from_t = contact.t + min(time.monotonic() - contact.heard, SILENCE_S) if contact.status else -1e12
-        return _Measurement(name, receiver, contact.run, from_t)
-
-    def _check_listening(self, receiver: str, run: str) -> None:
-        """A point is withdrawn for silence only if the receiver was listening throughout."""
-        contact = self.intake.contacts[receiver]
-        if contact.status and (outage := wording.outage(contact, time.monotonic())):
-            raise Refused(f"not measured: {outage.title.lower()}")
-        if contact.run != run:
-            raise Refused("not measured: the receiver restarted")
+        self._measurement = Measurement(name, receiver, contacts[receiver], self.settings.serve.measure_s)
+        try:
+            return await self._measurement.result(request.pose)
+        finally:
+            self._measurement = None
 
     def state(self) -> State:
-        findings, measurement = self.engine.findings, self._measurement
+        findings = self.engine.findings
         receivers = [self._receiver(*item, findings) for item in self.intake.contacts.items()]
         alerts = [self.journal.warning if self.journal else "", findings.fault]
+        if findings.follows and not findings.fixes and not findings.points:
+            alerts.append(f"New search. The last one is kept as {findings.follows}.")
         if 0 < (absent := len(self.intake.addresses) - len(receivers)) < len(self.intake.addresses):
             alerts.append(f"{absent} of {len(self.intake.addresses)} receivers not heard yet.")
-        measuring = measurement and Measuring(
-            measurement.name,
-            min((time.monotonic() - measurement.began) / self.settings.serve.measure_s, 1.0),
-            len(measurement.pulses),
-        )
         return State(
             now=time.time(),
             headline=receivers[0].headline if receivers else wording.no_receiver(self.intake.addresses),
             receivers=receivers,
             findings=findings,
-            measuring=measuring or None,
+            measuring=self._measurement.progress() if self._measurement else None,
             alerts=list(filter(None, alerts)),
             malformed=self.intake.malformed,
             last_malformed=self.intake.last_malformed,
@@ -271,7 +233,7 @@ class Station:
         engine = self.engine
         if engine.error:
             return Headline(
-                kind="dead", title="Localizer fault", detail=f"{engine.error}. {wording.CARRY_ON}"
+                kind="dead", title="Localizer fault", detail=f"{wording.CARRY_ON}\n{engine.error}"
             )
         if engine.recalling or engine.delay_s > LATE_S:
             return Headline(kind="wait", title="Catching up", detail=f"{engine.backlog} entries to go.")

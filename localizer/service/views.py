@@ -26,6 +26,7 @@ class Findings(Struct, kw_only=True):
     gaps: list[Gap] = field(default_factory=list)  # the latest
     pulses: int = 0
     began: float | None = None  # Unix time
+    follows: str = ""  # the journal that was put aside for this one
     resumed: bool = False  # taken up from an earlier start, and nobody has confirmed it yet
     fault: str = ""
 

@@ -17,8 +17,8 @@ from aiohttp.http import HttpProcessingError
 
 from avaloc.errors import AvalocError, InputError
 from avaloc.localizer.service import access, chart
-from avaloc.localizer.service.entries import Action
-from avaloc.localizer.service.station import Refused, Station
+from avaloc.localizer.service.entries import Action, Refused
+from avaloc.localizer.service.station import Station
 from avaloc.localizer.service.tape import ErrorMap
 from avaloc.records import FORMAT_VERSION, Name
 

@@ -52,7 +52,7 @@ def summary(fix: Fix) -> str:
 
 def no_receiver(addresses: list[str]) -> Headline:
     return Headline(
-        kind="dead", title="No receiver", detail=f"Nothing from {', '.join(addresses)}.\n{CARRY_ON}"
+        kind="dead", title="No receiver", detail=f"{CARRY_ON}\nNothing from {', '.join(addresses)}."
     )
 
 
@@ -72,7 +72,7 @@ def outage(contact: Contact, now: float) -> Headline | None:
             title, figure = "Receiver silent", f"{now - contact.heard:.0f} s"
         case _:
             title, figure = OUTAGES.get(state, "Receiver failed"), ""
-    return Headline(kind="dead", title=title, figure=figure, detail=f"{cause}\n{CARRY_ON}".strip())
+    return Headline(kind="dead", title=title, figure=figure, detail=f"{CARRY_ON}\n{cause}".strip())
 
 
 def direction(guidance: Guidance | None, findings: Findings, contact: Contact, now: float) -> Headline:
@@ -118,13 +118,13 @@ def _arrow(
 
 def _to_fix(guidance: Guidance, fix: Fix) -> Headline:
     advice = "" if guidance.message.endswith("to go") else sentence(guidance.message)  # the figure says that
+    aside = guidance.mode == "side_step"  # the arrow then leads away from the victim
     if fix.status != "located":
-        title = "Step aside" if guidance.mode == "side_step" else "Not sure yet"
-        return _arrow(
-            guidance, "uncertain", title, f"Could be {radius(fix)} off.\n{advice or 'Keep walking.'}"
-        )
+        detail = f"Could be {radius(fix)} off.\n{advice or 'Keep walking.'}"
+        return _arrow(guidance, "uncertain", "Step aside" if aside else "Not sure yet", detail)
     if guidance.mode != "dig":
-        return _arrow(guidance, "located", "Located", f"{depth(fix)}, ±{radius(fix)}\n{advice}".strip())
+        detail = f"{depth(fix)}, ±{radius(fix)}\n{advice}".strip()
+        return _arrow(guidance, "located", "Step aside" if aside else "Located", detail)
     # "Here" is a circle wider than the fix's, so say where in it.
     away, turn = guidance.distance or 0.0, guidance.turn or 0.0
     spot = f"{away * 100:.0f} cm {SIDES[round(turn / 45) % 8]}" if away > UNDER_M else "under the antenna"
@@ -194,7 +194,7 @@ def status_line(state: State) -> str:
     parts += [
         f"GNSS {r.status.pose_state}" for r in state.receivers if r.status and r.status.pose_state != "off"
     ]
-    return " | ".join(parts)
+    return " | ".join(parts + all_alerts(state)[:1])
 
 
 def _spoken(label: str, headline: Headline) -> str:

@@ -43,7 +43,7 @@ function signalFacts(status) {
 }
 
 function receiverFacts({ name, state, status, pulse_age_s: age, lost }) {
-  const source = status ? status.source : "no heartbeat";
+  const source = status ? status.source.split("/").at(-1) : "no heartbeat";
   const losses = count(lost, "pulse") + (status?.lost_s ? `, ${fixed(status.lost_s, 1)} s of signal` : "");
   return [
     ["Receiver", `${name}: ${STATES[state] ?? state}${source && ` (${source})`}`, state !== "ok"],

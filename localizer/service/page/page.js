@@ -12,7 +12,8 @@ let carried = sessionStorage.getItem("receiver");
 
 function noLink({ seconds, locked }) {
   const advice = locked ? "Open the unit's link or QR code again." : "Check the Wi-Fi and the unit's power.";
-  return { kind: "dead", title: "No link to unit", figure: `${seconds.toFixed(0)} s`, detail: `${advice} Search with your transceiver.` };
+  const detail = `Search with your transceiver.\n${advice}`;
+  return { kind: "dead", title: "No link to unit", figure: `${seconds.toFixed(0)} s`, detail };
 }
 
 function chooseReceiver(state) {
@@ -35,7 +36,8 @@ function showNotices(state, receiver) {
   const alerts = [...state.alerts, ...(receiver?.alerts ?? []), ...others.map((r) => `${r.name}: ${r.headline.title}`)];
   showList($("#alerts"), alerts, () => make("p", { className: "alert" }), setText);
   const { resumed, began, fixes } = state.findings;
-  const when = began ? ` of ${new Date(began * 1000).toLocaleString([], { dateStyle: "medium", timeStyle: "short" })}` : "";
+  const style = { dateStyle: "medium", timeStyle: "short" };
+  const when = began ? ` of ${new Date(began * 1000).toLocaleString([], style)}` : "";
   $("#resumed").hidden = !resumed;
   setText($("#resumed-text"), `Resumed the search${when}, with ${count(fixes.length, "victim")}.`);
 }

@@ -14,7 +14,8 @@ for (const [name, label] of Object.entries(FIELDS)) {
   const input = make("input", { id: name, inputMode: "decimal", placeholder: "xy".includes(name) ? "" : "0" });
   // A phone's number pad has no minus.
   const flip = () => (input.value = /^[-−]/.test(input.value) ? input.value.slice(1) : `-${input.value}`);
-  const sign = make("button", { type: "button", onclick: flip, tabIndex: -1, ariaLabel: `Change the sign of ${name}` }, "±");
+  const ariaLabel = `Change the sign of ${name}`;
+  const sign = make("button", { type: "button", onclick: flip, tabIndex: -1, ariaLabel }, "±");
   const entry = make("div", { className: "entry" }, sign, input);
   $("#fields").append(make("div", {}, make("label", { htmlFor: name }, label), entry));
 }
@@ -87,10 +88,11 @@ export function showPoints({ findings: { points, suggestion }, measuring }, rece
     $("#suggestion").onclick = () => fill({ x, y });
   }
 
+  const place = ({ x, y, z, heading }) => `x ${x}, y ${y}, z ${z} m${heading ? `, ${heading}°` : ""}`;
   const row = (point) => ({
     look: point.state,
     title: `${point.name}: ${VERDICTS[point.state]}`,
-    detail: `x ${point.pose.x}, y ${point.pose.y}, z ${point.pose.z} m\n${point.reason || count(point.pulses, "pulse")}`,
+    detail: `${place(point.pose)}\n${point.reason || count(point.pulses, "pulse")}`,
     button: "Edit",
     press: () => edit(point),
   });

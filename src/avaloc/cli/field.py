@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from avaloc.cli.device_options import device_options
 from avaloc.cli.options import with_settings
 from avaloc.cli.serve import station_options
 from avaloc.settings import Settings, override
@@ -27,6 +28,7 @@ def _idle_hours(journal: Path) -> float:
 @click.option("--new/--resume", "fresh", default=None,
               help="Put the journal aside, or go on with it [resume unless idle for 3 hours].")  # fmt: skip
 @station_options
+@device_options
 @with_settings
 def command(settings: Settings, fresh: bool | None, until_finished: bool, as_json: bool) -> int:
     """Run receiver and localizer, and restart either if it dies or hangs.

@@ -1,7 +1,10 @@
 """`avaloc operate`: what the page does, from a terminal."""
 
+import contextlib
+import functools
 import http.client
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
@@ -9,6 +12,7 @@ from urllib.parse import parse_qs, urlsplit
 import click
 import msgspec
 
+from avaloc.cli.field import with_default_journal
 from avaloc.cli.options import json_option, stacked, with_settings
 from avaloc.cli.output import note, say, say_json
 from avaloc.errors import AvalocError, InputError
@@ -37,8 +41,9 @@ class _Remote:
                 connection.request("POST", "/api/action", msgspec.json.encode(action), headers)
             else:
                 connection.request("GET", "/api/state", headers=headers)
-            with connection.getresponse() as response:
-                body = response.read()
+            response = connection.getresponse()
+            body = response.read()
+            connection.close()
         except (ValueError, http.client.InvalidURL):
             raise InputError("--url: expected the link that 'avaloc serve' printed") from None
         except (OSError, http.client.HTTPException) as error:
@@ -77,10 +82,10 @@ def _point_line(point: PointView) -> str:
 
 
 def _number(text: str) -> float:
-    value = float(text.replace(",", ".").replace("−", "-"))
-    if not math.isfinite(value):
-        raise ValueError(f"{text} is not a finite number")
-    return value
+    with contextlib.suppress(ValueError):
+        if math.isfinite(value := float(text.replace(",", ".").replace("−", "-"))):
+            return value
+    raise ValueError(f"'{text}' is not a number")
 
 
 _place = stacked(
@@ -98,28 +103,41 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-@click.group(invoke_without_command=True)
-@click.option("--url", envvar="AVALOC_URL", metavar="LINK",
-              help="The link that the localizer printed, or $AVALOC_URL [from the settings].")  # fmt: skip
-@json_option
-@with_settings
-def command(settings: Settings, url: str | None, as_json: bool) -> None:
-    """Measure points and mark victims in a running localizer. With no command, show its state."""
-    from avaloc.cli.field import with_default_journal
+def _with_remote(function: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that find the localizer, and pass it as `remote`. Put it next to the function."""
 
-    serve = with_default_journal(settings).serve
-    host = "localhost" if access.is_wildcard(serve.host) else serve.host
-    ctx = click.get_current_context()
-    ctx.obj = _Remote(url or access.link(host, serve.port, access.known_token(serve)), as_json)
-    if ctx.invoked_subcommand is None:
-        ctx.obj.show()
+    @click.option("--url", envvar="AVALOC_URL", metavar="LINK",
+                  help="The link that it printed, or $AVALOC_URL [from the settings].")  # fmt: skip
+    @json_option
+    @with_settings
+    @functools.wraps(function)
+    def wrapper(settings: Settings, url: str | None, as_json: bool, **arguments: Any) -> None:
+        serve = with_default_journal(settings).serve
+        host = "localhost" if access.is_wildcard(serve.host) else serve.host
+        function(
+            _Remote(url or access.link(host, serve.port, access.known_token(serve)), as_json), **arguments
+        )
+
+    return wrapper
+
+
+@click.group()
+def command() -> None:
+    """Measure points and mark victims in a running localizer. Each command prints the state after it."""
+
+
+@command.command()
+@_with_remote
+def status(remote: _Remote) -> None:
+    """Show guidance, points, victims and warnings."""
+    remote.show()
 
 
 @command.command(context_settings=_NEGATIVE_NUMBERS)
 @_place
 @click.option("--name", help="Of the point [P1, P2, ...]. A name in use is measured again.")
 @click.option("--receiver", help="Which one measures, among several.")
-@click.pass_obj
+@_with_remote
 def measure(remote: _Remote, name: str | None, receiver: str | None, **place: Any) -> None:
     """Listen at a point, X Y Z in metres. Hold the antenna still."""
     remote.show(entries.Measure(pose=Pose(**_given(place)), name=name, receiver=receiver))
@@ -128,7 +146,7 @@ def measure(remote: _Remote, name: str | None, receiver: str | None, **place: An
 @command.command(context_settings=_NEGATIVE_NUMBERS)
 @click.argument("name")
 @_place
-@click.pass_obj
+@_with_remote
 def move(remote: _Remote, name: str, **place: Any) -> None:
     """Correct a point's coordinates, keeping what was heard there."""
     poses = {point.name: point.pose for point in remote.request().findings.points}
@@ -138,7 +156,7 @@ def move(remote: _Remote, name: str, **place: Any) -> None:
 
 @command.command()
 @click.argument("name")
-@click.pass_obj
+@_with_remote
 def remove(remote: _Remote, name: str) -> None:
     """Remove a point."""
     remote.show(entries.Remove(name=name))
@@ -146,7 +164,7 @@ def remove(remote: _Remote, name: str) -> None:
 
 @command.command()
 @click.argument("victim")
-@click.pass_obj
+@_with_remote
 def mark(remote: _Remote, victim: str) -> None:
     """Mark a victim as found, so that guidance goes to the next."""
     remote.show(entries.Mark(beacon=victim))
@@ -154,14 +172,14 @@ def mark(remote: _Remote, victim: str) -> None:
 
 @command.command()
 @click.argument("victim")
-@click.pass_obj
+@_with_remote
 def unmark(remote: _Remote, victim: str) -> None:
     """Take a mark back."""
     remote.show(entries.Mark(beacon=victim, marked=False))
 
 
 @command.command()
-@click.pass_obj
+@_with_remote
 def keep(remote: _Remote) -> None:
     """Confirm that a resumed search is still the current one."""
     remote.show(entries.Keep())
@@ -169,7 +187,7 @@ def keep(remote: _Remote) -> None:
 
 @command.command()
 @click.confirmation_option(prompt="Forget every victim and point, and put the journal aside?")
-@click.pass_obj
+@_with_remote
 def new_search(remote: _Remote) -> None:
     """Begin a new search."""
     remote.show(entries.NewSearch())

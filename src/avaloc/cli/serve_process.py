@@ -3,22 +3,29 @@
 import asyncio
 import contextlib
 import io
+import re
 import signal
 import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import segno
 
+from avaloc.cli import output
 from avaloc.cli.fix_printer import FixPrinter
-from avaloc.cli.output import note
+from avaloc.cli.status_line import despite_full_disk
+from avaloc.localizer.service import wording
 from avaloc.localizer.service.spool import Spool
 from avaloc.localizer.service.station import Station
-from avaloc.localizer.service.views import State
+from avaloc.localizer.service.views import ReceiverView, State
 from avaloc.localizer.service.web import Page
 from avaloc.settings import Settings
 
 WATCH_S = 0.25
+FORGET_S = 30.0  # a warning that was gone for this long is news again
+
+note = despite_full_disk()(output.note)
 
 
 @dataclass
@@ -34,7 +41,7 @@ class Localizer:
 
     def run(self) -> int:
         printer = FixPrinter(self.as_json)
-        station = Station(self.settings, printer.update, self.spool)
+        station = Station(self.settings, despite_full_disk()(printer.update), self.spool)
         page = Page(station) if self.settings.serve.page else None
         if page:
             page.bind()
@@ -83,28 +90,31 @@ class Localizer:
 
     async def _watch(self, station: Station, page: Page | None) -> None:
         """Say on stderr when a receiver's state changes, and what the page shows as an alert."""
-        told: dict[str, str] = {}
+        states: dict[str, str] = {}
+        warned: dict[str, float] = {}  # when last current, by their words: the figures in them keep changing
         while True:
-            state = station.state()
+            state, now = station.state(), time.monotonic()
             self.on_state(state, page.port if page else None)
-            news = {text: f"warning: {text}" for text in state.alerts}
-            if state.malformed:
-                news["malformed"] = (
-                    told.get("malformed") or f"skipping malformed messages: {state.last_malformed}"
-                )
             for receiver in state.receivers:
-                dead = receiver.headline.kind == "dead"
-                how = (
-                    " ".join(f"{receiver.headline.title}. {receiver.headline.detail}".split())
-                    if dead
-                    else receiver.state
-                )
-                news[f"receiver {receiver.name}"] = f"receiver {receiver.name}: {how}"
-            for key, text in news.items():
-                if told.get(key) != text:
-                    note(text)
-            told = news
+                if states.get(receiver.name) != (how := _condition(receiver)):
+                    states[receiver.name] = how
+                    note(f"receiver {receiver.name}: {how}")
+            warned = {words: at for words, at in warned.items() if now - at < FORGET_S}
+            alerts = {re.sub(r"\d", "", text): text for text in wording.all_alerts(state)}
+            if state.malformed:
+                alerts["malformed"] = f"skipping malformed messages ({state.last_malformed})"
+            for words, text in alerts.items():
+                if words not in warned:
+                    note(f"warning: {text}")
+                warned[words] = now
             await asyncio.sleep(WATCH_S)
+
+
+def _condition(receiver: ReceiverView) -> str:
+    headline = receiver.headline
+    if headline.kind != "dead":
+        return receiver.state
+    return " ".join(f"{headline.title.removeprefix('Receiver ').lower()}. {headline.detail}".split())
 
 
 def _tally(station: Station) -> None:
@@ -113,6 +123,7 @@ def _tally(station: Station) -> None:
     note(f"{state.findings.pulses} pulses, {lost} lost, {state.malformed} malformed messages")
 
 
+@despite_full_disk()
 def _show_qr(link: str) -> None:
     picture = io.StringIO()
     segno.make(link, error="l").terminal(picture, compact=True, border=2)

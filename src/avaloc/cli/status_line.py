@@ -1,18 +1,36 @@
-"""A line of status at the foot of a terminal. In a log it appears when its gist changes."""
+"""Output of a process that runs unattended."""
 
+import contextlib
 import math
 import shutil
 import sys
 import time
+from collections.abc import Callable, Iterator
 from typing import Self
 
 from avaloc.cli.output import note, printable, say
+from avaloc.localizer.service.lines import STORAGE_FAULTS
 
 REPEAT_S = 60.0
 _ERASE = "\r\x1b[K"
 
 
+@contextlib.contextmanager
+def despite_full_disk() -> Iterator[None]:
+    """Output may be going to a log on the disk that is full. The search must go on."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in STORAGE_FAULTS:
+            raise
+
+
 class StatusLine:
+    """Stays at the foot of a terminal. In a log it appears when its gist changes.
+
+    Nothing that befalls the output ends a supervisor.
+    """
+
     def __init__(self) -> None:
         self._live = sys.stderr.isatty()
         self._line = self._gist = ""
@@ -30,13 +48,12 @@ class StatusLine:
         self._draw(line)
         if not self._live and (gist != self._gist or time.monotonic() - self._logged > REPEAT_S):
             self._gist, self._logged = gist, time.monotonic()
-            note(line)
+            with contextlib.suppress(OSError):
+                note(line)
 
     def say(self, text: str) -> None:
         """A result, on stdout."""
-        self._draw("")
-        say(text)
-        self._draw(self._line)
+        self._above(say, text)
 
     def note(self, text: str, once: bool = False) -> None:
         """A note, on stderr. With `once`, a fault that keeps recurring is told only now and then."""
@@ -46,11 +63,16 @@ class StatusLine:
             return
         if once:
             self._noted[text] = now
+        self._above(note, text)
+
+    def _above(self, write: Callable[[str], None], text: str) -> None:
         self._draw("")
-        note(text)
+        with contextlib.suppress(OSError):
+            write(text)
         self._draw(self._line)
 
     def _draw(self, line: str) -> None:
         if self._live:
             fitted = " ".join(printable(line).split())[: shutil.get_terminal_size().columns - 1]
-            print(_ERASE + fitted, end="", file=sys.stderr, flush=True)
+            with contextlib.suppress(OSError):
+                print(_ERASE + fitted, end="", file=sys.stderr, flush=True)

@@ -4,7 +4,6 @@ import os
 import shutil
 
 from selenium import webdriver
-from selenium.common.exceptions import StaleElementReferenceException
 
 from tests.localizer.service.rig import until
 
@@ -13,6 +12,11 @@ FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
+_SHOWN = """
+const [selector, text] = arguments;
+const holds = (node) => node.innerText.replaceAll("\\u00a0", " ").toLowerCase().includes(text);
+return [...document.querySelectorAll(selector)].find((node) => node.checkVisibility() && holds(node));
+"""
 
 
 def installed():
@@ -63,14 +67,7 @@ class Browser:
     def shows(self, selector, text=""):
         """Wait until a visible element holds `text`, in any letter case."""
 
-        def seen():
-            try:
-                nodes = [node for node in self.all(selector) if node.is_displayed()]
-                return next((node for node in nodes if text.lower() in node.text.lower()), None)
-            except StaleElementReferenceException:
-                return None
-
-        return until(seen)
+        return until(lambda: self.run(_SHOWN, selector, text.lower()))
 
     def guide(self, kind):
         return self.shows(f"#guide[data-kind={kind}]")

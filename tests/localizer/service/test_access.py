@@ -78,10 +78,11 @@ def test_open_to_the_network_it_wants_a_token_that_outlasts_a_restart(tmp_path):
         welcome = JSON | {"Cookie": cookie.partition(";")[0]}
         assert server.http("/api/action", KEEP, **welcome).status == 200
         assert server.http("/api/action", KEEP, **welcome, Origin="http://elsewhere.invalid").status == 403
-        assert "wants its token" in avaloc("operate", "--url", server.url, code=2).stderr
+        assert "wants its token" in avaloc("operate", "status", "--url", server.url, code=2).stderr
         settings = {"host": "0.0.0.0", "port": server.port, "journal": tmp_path / "j"}
         assert (
-            "NO RECEIVER" in avaloc("operate", *(f"--set=serve.{k}={v}" for k, v in settings.items())).stdout
+            "NO RECEIVER"
+            in avaloc("operate", "status", *(f"--set=serve.{k}={v}" for k, v in settings.items())).stdout
         )
     assert stat.S_IMODE((tmp_path / "j.token").stat().st_mode) == 0o600
     with serving(*options) as (_, server):

@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -91,6 +92,14 @@ def test_a_full_disk_is_a_warning_and_the_journal_is_whole_once_there_is_room(un
     assert len(journal_entries(journal, "mark")) == 1
 
 
+def test_a_log_on_a_full_disk_does_not_end_the_search(undisturbed, tmp_path):
+    options = ["--config", undisturbed.config, "--journal", tmp_path / "j", "--no-page", "--until-finished"]
+    options += ["--set", f"receiver.address=tcp://127.0.0.1:{free_port()}"]
+    with Path("/dev/full").open("w") as log:
+        subprocess.run([*AVALOC, "field", *map(str, options)], stdout=log, stderr=log, timeout=120)
+    assert len(journal_entries(tmp_path / "j", "pulse")) == len(undisturbed.pulses)
+
+
 def test_a_restart_asks_about_todays_victims_and_puts_yesterdays_aside(undisturbed, tmp_path):
     journal, quiet = tmp_path / "journal.jsonl", tmp_path / "quiet.toml"
     quiet.write_text("[simulator]\nbaseband = true\nrate = 2000\ndistance_m = 1000\n")
@@ -112,7 +121,8 @@ def test_a_restart_asks_about_todays_victims_and_puts_yesterdays_aside(undisturb
         state = unit.when(lambda state: state["headline"]["kind"] == "listening")
         assert (state["findings"]["fixes"], state["findings"]["pulses"]) == ([], 0)
         [aside] = tmp_path.glob("journal-*.jsonl")
-        assert unit.said("kept as (.*)") == [str(aside)]
+        assert unit.said("^new search.* kept as (.*)") == [str(aside)]
+        assert state["alerts"] == [f"New search. The last one is kept as {aside.name}."]
     assert aside.read_bytes() == yesterday
 
 

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from avaloc.records import Interference, Spectrum
+from avaloc.records import Interference, Spectrum, to_json
 from tests.localizer.service import browser as chromium
 from tests.localizer.service.browser import LAPTOP, PHONE, SIDEWAYS, SMALL_PHONE
 from tests.localizer.service.rig import PAPER_POINTS, Publisher, serving, until, walk
@@ -141,6 +141,19 @@ def test_the_tape_workflow(browser):
         assert browser.errors() == []
 
 
+def test_a_resumed_search_is_announced_until_someone_keeps_it(browser, tmp_path):
+    pulses = walk()[1]
+    (tmp_path / "j").write_text("".join(f"{to_json(pulse)}\n" for pulse in pulses))
+    with serving("--journal", tmp_path / "j") as (publisher, server):
+        publisher.beating = True
+        browser.open(server.url)
+        browser.shows("#resumed", "with 1 victim")
+        browser.shows("#title", "Signal lost")  # and not "dig here", from where the searcher last stood
+        assert browser.run(FAULTS, GLOVE_PX) == []
+        browser.press("#keep")
+        until(lambda: not browser.find("#resumed").is_displayed())
+
+
 def test_health_and_silence_of_receiver_and_link(browser):
     name, token = "<img src=x>", "a-token-for-this-test"
     with (
@@ -163,7 +176,7 @@ def test_health_and_silence_of_receiver_and_link(browser):
         browser.tab("health")
         for text in ("2 pT, noise 200 aT/√Hz", "3 nT", "<b>noise</b> costs", "GNSS stale", "YES"):
             browser.shows("#facts", text)
-        assert len(browser.find("#spectrum polyline").get_attribute("points").split()) == 11
+        assert browser.run("return document.querySelector('#spectrum polyline').points.length") == 11
         browser.shows("#alerts", "clipping")
 
         second.beating = True

@@ -125,7 +125,7 @@ def test_the_tape_workflow_from_the_terminal(tmp_path):
     with serving("--set", "serve.measure_s=1", "--journal", journal) as (publisher, server):
 
         def operate(*args, **options):
-            return avaloc("operate", "--url", server.link, *args, **options)
+            return avaloc("operate", *args, "--url", server.link, **options)
 
         assert "no receiver has been heard" in operate("measure", 0, 0, 0, code=2).stderr
         publisher.beating = True
@@ -138,7 +138,7 @@ def test_the_tape_workflow_from_the_terminal(tmp_path):
         assert [point["state"] for point in state["findings"]["points"]][3:5] == ["accepted", "set_aside"]
         operate("move", "P5", *PAPER_POINTS[3])
         assert "no point 'P9'" in server.act("remove", 409, name="P9")
-        state = json.loads(operate("--json", "remove", "P1").stdout)
+        state = json.loads(operate("remove", "P1", "--json").stdout)
         [fix] = state["findings"]["fixes"]
         assert (fix["status"], fix["used"]) == ("located", ["P2", "P3", "P4", "P5", "P6"])
         assert math.dist((fix["x"], fix["y"], fix["z"]), PAPER_BEACON.position) < 0.01
@@ -148,7 +148,7 @@ def test_the_tape_workflow_from_the_terminal(tmp_path):
         publisher.place, publisher.beating = None, False  # dies while it measures
         assert "not measured" in server.act("measure", 409, pose=msgspec.to_builtins(Pose(x=0, y=0, z=0)))
         live = server.state()["findings"]["fixes"]
-    assert "no localizer answers" in operate(code=1).stderr
+    assert "no localizer answers" in operate("status", code=1).stderr
     assert [json.loads(avaloc("replay", journal, "--json").stdout)] == live
 
 

@@ -53,6 +53,10 @@ def test_dig_here_is_withheld(change, kind):
     assert headline(**change).kind == kind
 
 
+def test_an_arrow_that_leads_away_from_a_located_victim_says_so():
+    assert headline(replace(DIG, mode="side_step")).title == "Step aside"
+
+
 def test_silence_is_known_in_time_to_show_it_within_three_seconds():
     contact = Contact()
     contact.hear(status(), 100.0)

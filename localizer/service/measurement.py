@@ -1,0 +1,55 @@
+"""Listening at one tape-measured point."""
+
+import asyncio
+import math
+import time
+
+from msgspec.structs import replace
+
+from avaloc.localizer.service import wording
+from avaloc.localizer.service.contact import SILENCE_S, Contact
+from avaloc.localizer.service.entries import MAX_POINT_PULSES, Point, Refused
+from avaloc.localizer.service.views import Measuring
+from avaloc.records import Pose, Pulse
+
+CHECK_S = 0.05
+HEARD_S = 1.0  # two heartbeats
+
+
+class Measurement:
+    """A point is withdrawn for silence only if the receiver was listening throughout."""
+
+    def __init__(self, name: str, receiver: str, contact: Contact, duration_s: float) -> None:
+        self.name = name
+        self._receiver, self._contact, self._run = receiver, contact, contact.run
+        self._began, self._duration_s = time.monotonic(), duration_s
+        self._pulses: list[Pulse] = []
+        # Pulses from before the press are still on their way, and the antenna was then being placed.
+        self._from_t = (
+            contact.t + min(self._began - contact.heard, SILENCE_S) if contact.status else -math.inf
+        )
+
+    def offer(self, pulse: Pulse) -> None:
+        if (
+            pulse.receiver == self._receiver
+            and pulse.t >= self._from_t
+            and len(self._pulses) < MAX_POINT_PULSES
+        ):
+            self._pulses.append(replace(pulse, pose=None))
+
+    def progress(self) -> Measuring:
+        done = (time.monotonic() - self._began) / self._duration_s
+        return Measuring(self.name, min(done, 1.0), len(self._pulses))
+
+    async def result(self, pose: Pose) -> Point:
+        """Raises Refused."""
+        contact = self._contact
+        while self.progress().done < 1:
+            if contact.status and (outage := wording.outage(contact, time.monotonic())):
+                raise Refused(f"not measured: {outage.title.lower()}")
+            if contact.run != self._run:
+                raise Refused("not measured: the receiver restarted")
+            await asyncio.sleep(CHECK_S)
+        if not self._pulses and (contact.status is None or time.monotonic() - contact.heard > HEARD_S):
+            raise Refused(f"not measured: nothing came from receiver {self._receiver}")
+        return Point(at=time.time(), name=self.name, pose=pose, pulses=self._pulses)
