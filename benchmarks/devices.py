@@ -22,7 +22,7 @@ from tests.support import AVALOC
 
 KINDS = ("ps4000a", "ps3000", RADIO)
 SOAK_S = 600
-SOAK_SPEED = 4
+SOAK_SPEED = 3
 
 
 def play(bench, source, on_status=None):
@@ -45,7 +45,7 @@ def resident_mb():
 
 
 def soak(folder, kind):
-    """The stand-in keeps its own pace and holds one second, so falling behind would shift later pulses."""
+    """The stand-in keeps its own pace and holds little, so falling behind would shift later pulses."""
     bench, memory = Bench(folder, folder, kind, speed=SOAK_SPEED, period_s=1, field=(0.15, -0.3, 0.1)), []
     pulses, status = play(bench, bench.source(SOAK_S), lambda status: memory.append(resident_mb()))
     minutes = [np.median(part) for part in np.array_split(memory, 10)]

@@ -3,9 +3,11 @@
 import abc
 import collections
 import contextlib
+import math
 import threading
 import time
 from collections.abc import Callable
+from typing import TypeVar
 
 import msgspec
 import numpy as np
@@ -18,9 +20,11 @@ _REOPEN_S = 2.0  # without samples, before the device is closed and opened again
 _UNUSABLE_S = 3.0  # longer than the timeline ever holds good samples back
 _RETRY_S = 0.3
 _READ_S = 0.1
-_CLOSE_S = 1.0  # a driver that hangs for longer is abandoned
+_CLOSE_S = 1.0  # on closing, a driver that has not answered for so long is abandoned
 _IN_FLIGHT_S = 0.3  # samples this recent may still arrive, so they are not yet called lost
 _QUEUE_BYTES = 48 << 20  # 4 s of a scope; then the driver's own buffer fills
+
+T = TypeVar("T")
 
 # Takes a topic and a text, which replaces the last one on that topic. An empty text withdraws it.
 Warn = Callable[[str, str], None]
@@ -120,6 +124,7 @@ class _Reader(threading.Thread):
         self._queue: collections.deque[Placed] = collections.deque()
         self._queued_bytes = 0
         self._ending = False
+        self._asked = math.inf  # when the call that the driver is now in began
         self._info: StreamInfo | None = None
         self._failure: Exception | None = None  # ends the run
         self._fault = ""  # lasts until samples flow again
@@ -161,7 +166,7 @@ class _Reader(threading.Thread):
             self._ending = True
             self._changed.notify_all()
         if self.is_alive():
-            self.join(_CLOSE_S)
+            self.join(max(_CLOSE_S - max(time.monotonic() - self._asked, 0), _READ_S))
 
     def run(self) -> None:
         try:
@@ -194,7 +199,7 @@ class _Reader(threading.Thread):
 
     def _reopen(self, info: StreamInfo) -> None:
         try:
-            now = self._link.open()
+            now = self._ask(self._link.open)
         except AvalocError as error:
             raise DeviceError(f"waiting for {info.name}: {error}") from None
         if now != info:
@@ -203,7 +208,7 @@ class _Reader(threading.Thread):
     def _stream(self, name: str, gap: Gap) -> None:
         waiting_since = time.monotonic()
         while not self._ending:
-            batches = self._link.poll()
+            batches = self._ask(self._link.poll)
             if not batches:
                 if time.monotonic() - waiting_since > _REOPEN_S + self._link.patience_s:
                     raise DeviceError(f"{name} has stopped delivering samples")
@@ -217,6 +222,13 @@ class _Reader(threading.Thread):
             self._hear(usable=not self.timeline.begun or any(len(each.batch) for each in placed))
             waiting_since = self._heard
             self._check_pace(name)
+
+    def _ask(self, call: Callable[[], T]) -> T:
+        self._asked = time.monotonic()
+        try:
+            return call()
+        finally:
+            self._asked = math.inf
 
     def _hear(self, usable: bool) -> None:
         self._heard = time.monotonic()

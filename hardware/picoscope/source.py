@@ -23,6 +23,7 @@ _BUFFER_S = 1.0  # in the driver: for so long the whole interpreter may stand st
 _POLL_S = 0.04
 _BUSY_S = 0.001
 _MAX_BATCH_S = 0.1
+_MAX_BACKLOG_S = 0.08  # with more, the next pulse might begin during a change of range
 _IDLE_CALLS = 3  # in a row, to believe that the driver has no backlog
 _MAX_TIMEBASES = 5000
 _SLOWEST_TRANSFER = 250e3  # samples per second, over USB 1.1
@@ -167,15 +168,17 @@ class _Scope(Link):
 
 
 class _Stream(_Scope):
-    _drained = False
-
     def _start(self) -> float:
-        self._gap = Gap.BEFORE
-        return self._driver.stream(self._inputs, self._interval_ns, round(_BUFFER_S * self._settings.rate))
+        length = round(_BUFFER_S * self._settings.rate)
+        interval_ns = self._driver.stream(self._inputs, self._interval_ns, length)
+        self._gap, self._drained = Gap.BEFORE, True
+        self._fetched_to = time.monotonic()  # about when the newest sample that we have was taken
+        return interval_ns
 
     def _collect(self) -> list[Batch]:
-        if self._drained:
+        if time.monotonic() - self._fetched_to < _MAX_BACKLOG_S:
             self._follow_level()
+        if self._drained:
             time.sleep(_POLL_S)
         batches = []
         for pieces, arrived in self._drain():
@@ -206,6 +209,7 @@ class _Stream(_Scope):
             signal_s += got_s
             idle = idle + 1 if got_s < min(2 * (now - before), _BUSY_S) else 0
         self._drained = idle >= _IDLE_CALLS
+        self._fetched_to = now if self._drained else min(self._fetched_to + signal_s, now)
         return runs
 
     def _follow_level(self) -> None:

@@ -142,7 +142,7 @@ static void run_start(Run *run, double rate, double buffer, double delay_s)
     run->began = bench->starts++ ? signal_time() + delay_s * bench->speed : 0;
     bench->started_at = run->began;
     run->rate = rate * (1 + bench->clock_error);
-    run->buffer = (int64_t)buffer;
+    run->buffer = (int64_t)(buffer * fmax(1, bench->speed)); /* it lasts as long at any speed */
     run->next = run->dropped = run->marked = 0;
 }
 

@@ -122,6 +122,12 @@ def test_the_range_follows_the_level_between_pulses_and_the_vector_is_continuous
     assert all(0.15 < (t - 0.25) % 0.7 < 0.6 for t in restarts if t)
 
 
+def test_it_ranges_even_if_the_driver_is_never_found_empty(bench):
+    heard = listen(bench("ps3000", speed=0, field=(0.5, 3, 1)).source(2.6))
+    assert heard.clipped[:400].any() and not heard.clipped[1200:].any()
+    assert_allclose(heard.pulses()[-1][2], [0.5, 3, 1], rtol=0.005)
+
+
 def test_usb_power_is_acknowledged_and_named_when_it_costs_a_channel(bench):
     scope = bench("ps5000a", open_status=282, speed=0)
     assert "DC power supply" in refusal(scope.source())
