@@ -132,10 +132,10 @@ def _close_up(axes: Any, fix: Fix, reach: float) -> Any:
 def _title(fix: Fix) -> str:
     title = f"Beacon {_plain(fix.beacon, 24)}: {fix.status}"
     if fix.x is not None:
-        title += f"\nx {fix.x:.2f}, y {fix.y:.2f}, z {fix.z:.2f} m"
+        title += f"\nx {fix.x:z.2f}, y {fix.y:z.2f}, z {fix.z:z.2f} m"
     if fix.radius95 is not None:
         title += f", within {fix.radius95:.2g} m"
-    return "\n".join([title, *textwrap.wrap(_plain(fix.reason, 300), 68)])
+    return "\n".join([title, *textwrap.wrap(_plain(fix.reason, 300), 60)])
 
 
 def _plain(text: str, length: int) -> str:

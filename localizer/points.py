@@ -60,13 +60,13 @@ class Points:
     def b_world(self) -> Floats:
         return np.einsum("nij,nj->ni", self.to_world, self.b)
 
-    def shares(self) -> Floats:
-        """1/k for each of k points at one place. Measuring there again repeats the same errors."""
+    def places(self) -> Array:
+        """For each point the number of its place, from 0."""
         cells = np.round((self.positions - self.positions[:1]) / SAME_PLACE_M).astype(np.int64)
         order = np.lexsort(cells.T)
         place = np.empty(len(self), dtype=int)
         place[order] = np.diff(cells[order], axis=0, prepend=cells[order[:1]]).any(axis=1).cumsum()
-        return 1 / np.bincount(place)[place]
+        return place
 
     def spread(self, count: int) -> Array:
         """Indices of at most `count` points, each as far as can be from those before it."""
@@ -87,10 +87,10 @@ class Points:
 
 def too_few(points: Points, beacon: str, method: str, rejected: list[Rejection]) -> Fix | None:
     """The fix of points that cannot give a position; None if they can."""
-    places = round(points.shares().sum())
+    places = points.places().max(initial=-1) + 1
     if places >= MIN_PLACES:
         return None
-    reason = f"too few points: {places} of the {MIN_PLACES} separate places needed; measure at more"
+    reason = f"too few points: {places} at separate places, and a position needs at least {MIN_PLACES}"
     return Fix(beacon=beacon, status="none", reason=reason, method=method, rejected=rejected)
 
 

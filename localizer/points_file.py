@@ -85,6 +85,9 @@ def _field(table: tables.Table) -> Floats:
         table.require(*_FIELD)
     if (partial := np.flatnonzero(empty.any(axis=1) & ~empty.all(axis=1))).size:
         raise table.error(partial[0], f"{_FIELD[empty[partial[0]].argmax()]} is empty")
+    for row, capture in enumerate(() if empty.all() else table.texts("capture", "")):
+        if capture and empty[row, 0]:
+            raise table.error(row, "a capture among rows of vectors; a file holds one kind or the other")
     return b
 
 

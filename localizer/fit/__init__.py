@@ -21,7 +21,7 @@ def fit(points: Points, settings: SolverSettings | None = None, beacon: str = "1
     found = explain(data)
     verdict = judge(data, found, origin, settings or SolverSettings())
 
-    as_given = np.argsort(data.index)
+    as_given = np.argsort(data.number)
     kept, misfit = found.guesses.kept[0, as_given], verdict.misfit[as_given]
     for name, error in zip(points.names[~kept], misfit[~kept], strict=True):
         size = f"{error:.0%}" if error < 10 else "over ten times"

@@ -31,17 +31,28 @@ WIRINGS = _wirings()  # channels = WIRINGS[i] @ field in the antenna frame
 class Data(NamedTuple):
     """Strongest point first. Each is read along the principal axes of its noise."""
 
-    index: Array  # (n,) into the points
+    number: Array  # (n,) index into the points
     positions: Floats  # (n, 3) from `origin`
     axes: Floats  # (n, 3, 3): values = axes @ channels
     to_antenna: Floats  # (n, 3, 3)
     values: Floats  # (n, 3) in units of `scale`
     noise: Floats  # (n, 3) variances
     level: Floats  # (n,) |B| as measured
-    share: Floats  # (n,)
+    place: Array  # (n,) equal for points at one place
+    share: Floats  # (n,) 1/k for each of k there, since measuring again repeats the same errors
 
     def take(self, which: Array) -> "Data":
         return Data(*(part[which] for part in self))
+
+    def firsts(self) -> Array:
+        """Indices of the first point at each place."""
+        return np.sort(np.unique(self.place, return_index=True)[1])
+
+    def sample(self, count: int) -> "Data":
+        """One point from each of at most `count` places, over the whole range of strengths."""
+        first = self.firsts()
+        picked = self.take(first[np.linspace(0, len(first) - 1, min(count, len(first))).astype(int)])
+        return picked._replace(share=np.ones(len(picked.number)))
 
     def rows(self, wiring: Array) -> Floats:
         """(k, n, 3, 3): values = rows @ B for each of k wirings."""
@@ -64,6 +75,7 @@ def prepare(points: Points) -> tuple[Data, Floats, float]:
     order = np.argsort(-level, kind="stable")
     origin = points.positions[order[0]]
     to_antenna = points.to_world.transpose(0, 2, 1)
-    positions = points.positions - origin
-    data = Data(np.arange(len(points)), positions, axes, to_antenna, values, noise, level, points.shares())
+    positions, place = points.positions - origin, points.places()
+    share = 1 / np.bincount(place)[place]
+    data = Data(np.arange(len(points)), positions, axes, to_antenna, values, noise, level, place, share)
     return data.take(order), origin, scale

@@ -37,7 +37,7 @@ class Guesses(NamedTuple):
     kept: Bools  # (k, n)
 
     def take(self, which: Array) -> "Guesses":
-        return Guesses(*(part[which] for part in self))
+        return Guesses._make(part[which] for part in self)
 
 
 class Residuals:

@@ -15,10 +15,11 @@ _FEW = 6  # up to this many points, each is left out in turn; beyond, subsets ar
 _SUBSET = 5
 _SUBSETS = 12
 _SAMPLE = 100  # points that screen the guesses before all are used
+_STARTS, _STARTS_OF_THREE, _STARTS_REWIRED = 6, 24, 3  # three points have the most rival solutions
 _START_SCATTER = 0.05
 _SUSPECT_SCATTER = 0.12  # a worse fit has the wiring checked; wrong wiring leaves 15 % or more
 _NEGLIGIBLE = 12.0  # in log evidence below the best
-_MOST = 8
+_MOST = 8  # explanations kept
 
 
 class Explanations(NamedTuple):
@@ -30,18 +31,18 @@ class Explanations(NamedTuple):
 
 
 def explain(data: Data) -> Explanations:
-    n = len(data.index)
-    sample = data if n <= _SAMPLE else data.take(np.linspace(0, n - 1, _SAMPLE).astype(int))
-    subsets, kept = _subsets(len(sample.index))
-    count = 24 if n == MIN_PLACES else 6
+    sample = data.sample(_SAMPLE)
+    subsets, kept = _subsets(len(sample.number))
+    count = _STARTS_OF_THREE if len(sample.number) == MIN_PLACES else _STARTS
     found = _settle(sample, _propose(sample, subsets, kept, np.zeros(len(subsets), int), count))
     if _suspect(sample, found):
         wirings = np.arange(1, len(WIRINGS))
         same = np.zeros(len(wirings), int)
-        rewired = _propose(sample, subsets[same], kept[same], wirings, 3)
+        rewired = _propose(sample, subsets[same], kept[same], wirings, _STARTS_REWIRED)
         found = _settle(sample, _join(found.guesses, rewired))
-    if sample is not data:
-        found = _settle(data, found.guesses._replace(kept=np.ones((len(found.evidence), n), bool)))
+    if len(sample.number) < len(data.number):
+        kept = np.array([~np.isin(data.place, sample.place[~row]) for row in found.guesses.kept])
+        found = _settle(data, found.guesses._replace(kept=kept))
     return found
 
 
@@ -75,31 +76,29 @@ def _propose(data: Data, subsets: Array, kept: Array, wiring: Array, count: int)
     problems = model.Problems(part.positions, rows, part.values * whitening)
     which, position, moment = grid.starts(problems, count)
     position, moment, _ = model.refine(problems.take(which), position, moment, steps=12, tolerance=1e-2)
-    members = np.zeros((len(subsets), len(data.index)), bool)
+    members = np.zeros((len(subsets), len(data.number)), bool)
     np.put_along_axis(members, subsets, kept, axis=1)
+    members |= len(data.number) > _FEW  # a drawn subset casts no doubt on the other points
     return Guesses(position, moment, wiring[which], members[which])
 
 
 def _settle(data: Data, guesses: Guesses) -> Explanations:
     """Refine on all points, with weights, and beyond a few points the choice of them, renewed each round."""
-    many = len(data.index) > _FEW
-    if many:
-        everything = guesses._replace(kept=np.ones_like(guesses.kept))
-        guesses = _join(everything, _sift(data, everything))
+    many = len(data.number) > _FEW
     for margin in (3, 2, 1) if many else (2,):
+        if many:
+            guesses = _join(guesses, _sift(data, guesses))
         guesses = _rank(data, guesses, margin).guesses
         problems = Residuals(data, guesses).problems()
         position, moment, _ = model.refine(problems, guesses.position, guesses.moment)
         guesses = guesses._replace(position=position, moment=moment)
-        if many and margin > 1:
-            guesses = _join(guesses, _sift(data, guesses))
     return _rank(data, guesses)
 
 
 def _sift(data: Data, guesses: Guesses) -> Guesses:
     """Keep the points that agree with each guess. The median misfit is blind to those that do not."""
     residuals = Residuals(data, guesses)
-    typical = np.median(residuals.misfit(), axis=1)  # 1.5 standard deviations, which leaves some room
+    typical = np.median(residuals.misfit()[:, data.firsts()], axis=1)  # 1.5 σ, which leaves some room
     return guesses._replace(kept=residuals.plausible(np.minimum(typical, 1.5 * residuals.scatter)))
 
 
@@ -109,7 +108,7 @@ def _join(first: Guesses, second: Guesses) -> Guesses:
 
 def _rank(data: Data, guesses: Guesses, margin: int = 1) -> Explanations:
     """In order of evidence, without repeats and without the hopeless. Unfinished guesses need a `margin`."""
-    guesses = guesses.take(guesses.kept @ data.share > min(MIN_PLACES, data.share.sum()) - 1e-6)
+    guesses = guesses.take(guesses.kept @ data.share > MIN_PLACES - 1e-6)
     residuals = Residuals(data, guesses)
     evidence, information = residuals.evidence()
     covariance = np.linalg.inv(model.regular(information))[:, :3, :3]

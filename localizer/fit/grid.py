@@ -68,11 +68,10 @@ def starts(problems: Problems, count: int) -> tuple[Array, Floats, Floats]:
     offsets = problems.positions - centre
     spread = np.sqrt(dot(offsets, offsets).mean(axis=1))[:, None, None] + 1e-3
     rows = problems.rows / np.abs(problems.rows).max(axis=(1, 2, 3), keepdims=True)
-    single = (part.astype(np.float32) for part in (offsets / spread, rows, problems.values))
+    positions, rows, values = (part.astype(np.float32) for part in (offsets / spread, rows, problems.values))
     # One problem at a time stays in the processor's cache.
-    cost, moment = map(
-        np.array, zip(*(costs(*one, _NODES) for one in zip(*single, strict=True)), strict=True)
-    )
+    outcomes = [costs(positions[i], rows[i], values[i], _NODES) for i in range(len(rows))]
+    cost, moment = map(np.array, zip(*outcomes, strict=True))
 
     shells = cost.reshape(len(cost), _DIRECTIONS, -1)
     lowest = shells <= shells[:, _AROUND].min(axis=1)

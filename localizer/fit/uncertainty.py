@@ -11,6 +11,7 @@ from avaloc.settings.solver import SolverSettings
 SOIL_RANGE_M = 70.0  # soil and the terms beyond the static one distort the field by about (r/this)²
 CIRCLE95 = (-2 * np.log(0.05)) ** 0.5  # standard deviations that hold 95 % in two dimensions
 
+_VISIBLE = 8  # elements of an antenna's error; the ninth, a common gain, only changes the moment
 _ANGLES = (np.arange(8) + 0.5) * np.pi / 16
 
 
@@ -35,13 +36,14 @@ def uncertainty(residuals: Residuals, settings: SolverSettings) -> tuple[Floats,
     gain = inverse @ across
 
     antenna = _distortions(residuals, residuals.data.axes)
-    soil = (
-        _distortions(residuals, residuals.rows)
-        * (residuals.range2 / SOIL_RANGE_M**2).repeat(3, axis=1)[..., None]
-    )
-    seen = _seen_error(residuals, antenna - jacobian @ (gain @ antenna))
-    antenna *= np.maximum(seen, settings.antenna_error)[:, None, None]
-    shifts = gain[:, :3] @ np.concatenate([antenna, soil], axis=-1)
+    size, seen = _seen_error(residuals, antenna - jacobian @ (gain @ antenna))
+    distant = (residuals.range2 / SOIL_RANGE_M**2).repeat(3, axis=1)[..., None]
+    errors = [
+        antenna @ seen[..., None],
+        antenna * np.maximum(size, settings.antenna_error)[:, None, None],
+        _distortions(residuals, residuals.rows) * distant,
+    ]
+    shifts = gain[:, :3] @ np.concatenate(errors, axis=-1)
 
     # A few points cannot tell shared errors from scatter, which then stands for both. Adding them would
     # count twice, so the shared errors are a floor: along each axis, the larger of the two holds.
@@ -60,20 +62,20 @@ def _distortions(residuals: Residuals, rows: Floats) -> Floats:
     return change.reshape(len(field), -1, 9)
 
 
-def _seen_error(residuals: Residuals, patterns: Floats) -> Floats:
-    """(k,): the antenna error that the residuals show, beyond what their scatter would mimic.
+def _seen_error(residuals: Residuals, patterns: Floats) -> tuple[Floats, Floats]:
+    """The antenna error that many points reveal: its RMS size (k,) and its elements (k, 9). Zero if unclear.
 
     `patterns` is the part of each distortion that no move of the dipole can absorb.
     """
-    error = (residuals.error * residuals.whitening).reshape(len(patterns), 1, -1)
-    gram = patterns.transpose(0, 2, 1) @ patterns
-    strengths, directions = np.linalg.eigh(gram)
-    strengths = np.maximum(strengths, 0) + 1e-9 * strengths[:, -1:] + 1e-30
-    along = ((error @ patterns) @ directions)[:, 0] ** 2 / strengths
-    total = dot(error[:, 0], error[:, 0])
-    spare = residuals.freedom - 8
-    chance = 8 * np.maximum(total - along.sum(axis=1), 0) / np.maximum(spare, 1)
-    excess = np.where(
-        spare > 3, np.maximum(along.sum(axis=1) - chance * (1.5 + 6 / np.maximum(spare, 1)), 0), 0
+    error = (residuals.error * residuals.whitening).reshape(len(patterns), -1)
+    strengths, directions = np.linalg.eigh(patterns.transpose(0, 2, 1) @ patterns)
+    strengths = np.abs(strengths) + 1e-9 * strengths[:, -1:] + 1e-30
+    along = (error[:, None] @ patterns @ directions)[:, 0]
+    explained = (along**2 / strengths).sum(axis=1)
+    # Scatter alone explains some: take off half as much again as it would, and more where it is ill known.
+    spare = np.maximum(residuals.freedom - _VISIBLE, 1)
+    chance = _VISIBLE * np.abs(dot(error, error) - explained) / spare * (1.5 + 6 / spare)
+    variance = (spare > 3) * np.maximum(explained - chance, 0) / strengths.sum(axis=1)
+    return np.sqrt(variance), apply(
+        directions, along * variance[:, None] / (1 + strengths * variance[:, None])
     )
-    return np.sqrt(excess / strengths.sum(axis=1))

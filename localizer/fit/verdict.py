@@ -91,7 +91,7 @@ def _blind(residuals: Residuals) -> str:
     directions = apply(residuals.rows[0].transpose(0, 2, 1), predicted)
     off_line = np.linalg.eigvalsh(directions.T @ directions / len(directions))[:2].sum()
     if off_line < (_PARALLEL + min(residuals.scatter[0], MAX_SCATTER)) ** 2:
-        return "poor geometry, the field points the same way everywhere: spread the points, and check all channels"
+        return "poor geometry, the field points the same way everywhere: spread out, and check the channels"
     if (silent := np.flatnonzero(np.abs(channels).max(axis=0) < _SILENT)).size:
         return f"channel {silent[0] + 1} reads nothing at any point: check it, or measure off this line"
     return ""

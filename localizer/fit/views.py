@@ -6,7 +6,7 @@ import numpy as np
 
 from avaloc.arrays import Floats
 from avaloc.localizer.fit import grid, model
-from avaloc.localizer.fit.data import prepare
+from avaloc.localizer.fit.data import WIRINGS, prepare
 from avaloc.localizer.fit.evidence import snow_plane
 from avaloc.localizer.points import Points
 from avaloc.records import Fix
@@ -15,6 +15,7 @@ MAP_SCATTER = 0.05  # the error of each component that the map's χ² assumes, a
 _MAP_POINTS = 12
 _MAP_SIDE = 61
 _MAP_HEIGHTS = 0.55 * np.linspace(-1, 1, 17) * np.abs(np.linspace(-1, 1, 17))  # of the map's width
+_MAX_REACH_M = 10.0
 _RING_M = (1.0, 2.0, 3.0)
 _CLEARANCE_M = 1.0
 
@@ -32,18 +33,23 @@ def error_map(points: Points, fix: Fix) -> ErrorMap | None:
     if not len(points):
         return None
     beacon = np.array([fix.x, fix.y, fix.z])
-    corners = np.vstack([points.positions[:, :2], beacon[:2]])
+    reach = min(fix.radius95 or 0, _MAX_REACH_M)
+    corners = np.vstack([points.positions[:, :2], beacon[:2] - reach, beacon[:2] + reach])
     width = 1.2 * np.ptp(corners, axis=0).max() + 1
-    x, y = (
-        middle + np.linspace(-0.5, 0.5, _MAP_SIDE) * width for middle in (corners.min(0) + corners.max(0)) / 2
-    )
+    x, y = (corners.min(axis=0) + corners.max(axis=0))[:, None] / 2 + np.linspace(
+        -0.5, 0.5, _MAP_SIDE
+    ) * width
     data, origin, _ = prepare(points.take(points.spread(_MAP_POINTS)))
     whitening = 1 / np.sqrt(data.noise + (MAP_SCATTER * data.level[:, None]) ** 2)
-    problem = data.positions, data.rows(np.zeros(1, int))[0] * whitening[..., None], data.values * whitening
+    # The map must assume the wiring that the fix does, which is the one that fits best there.
+    wirings = data.rows(np.arange(len(WIRINGS))) * whitening[..., None]
+    values, there = data.values * whitening, (beacon - origin)[:, None]
+    rows = min(wirings, key=lambda rows: grid.costs(data.positions, rows, values, there)[0][0])
     plane = np.reshape(np.meshgrid(x, y, beacon[2]), (3, -1)) - origin[:, None]
     heights = _MAP_HEIGHTS * width
     heights = heights[heights <= max(0, points.positions[:, 2].max() - beacon[2])]
-    layers = [grid.costs(*problem, plane + np.array([[0], [0], [height]]))[0] for height in heights]
+    lifts = np.outer(heights, (0, 0, 1))[..., None]
+    layers = [grid.costs(data.positions, rows, values, plane + lift)[0] for lift in lifts]
     cost = np.min(layers, axis=0).reshape(len(y), len(x))
     return ErrorMap(x, y, cost - cost.min())
 

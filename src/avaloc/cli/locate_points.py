@@ -1,5 +1,6 @@
 """`avaloc locate` on a points file."""
 
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from avaloc.localizer.fit.views import error_map
 from avaloc.localizer.points import Points
 from avaloc.localizer.points_file import PointsFile, read_points
 from avaloc.localizer.solvers import solve_all
-from avaloc.records import Fix, Pulse
+from avaloc.records import Fix, Pulse, Status
 from avaloc.settings import Settings
 
 
@@ -93,11 +94,16 @@ def _detect(
 
     from avaloc.blocks.receiver import detect
 
-    pulses, notes = {}, StatusNotes()
+    pulses: dict[Path, list[Pulse]] = {}
+    notes = StatusNotes()
     standing = replace(settings, pose=Settings().pose)  # the file says where the antenna was
-    for done, (path, source) in enumerate(sources.items(), 1):
-        pulses[path] = detect(source, standing, notes)
-        advance(done / len(sources))
+
+    def on_status(status: Status) -> None:
+        notes(status)
+        advance((len(pulses) + status.t * source.info.rate / (source.info.length or math.inf)) / len(sources))
+
+    for path, source in sources.items():
+        pulses[path] = detect(source, standing, on_status)
     return pulses
 
 
