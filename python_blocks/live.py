@@ -22,6 +22,8 @@ class LiveSetting:
     def __set__(self, block: Any, value: Any) -> None:
         block.wanted = block.wanted | {self._name: value}
 
+    fset = __set__  # GRC looks for this to tell that an embedded block's parameter is live
+
 
 def checked(values: dict[str, Any], section: type[msgspec.Struct], block: str) -> Any:
     """`values` as a table of the settings file, under the same limits."""

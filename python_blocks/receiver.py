@@ -68,6 +68,7 @@ class Receiver:
         self._tap, self._heartbeat = _Tap(on_pulse), Heartbeat()
         self._heartbeat.on_status = on_status
         self._sink: Any = None
+        self._recorded: threading.Event | None = None
         self._blocks: list[Any] = []  # GNU Radio crashes if a connected Python block is collected
         self._error: AvalocError | None = None
         self._stopping, self._delivered = threading.Event(), threading.Event()
@@ -142,6 +143,7 @@ class Receiver:
             recorder = Recorder(settings.record.path, "complex" if settings.record.baseband else item)
             for channel in range(3):
                 top.connect((bandpass if settings.record.baseband else source, channel), (recorder, channel))
+            self._recorded = recorder.finished
             reporting.append(recorder)
             self._blocks.append(recorder)
         top.msg_connect(detector, messages.HEALTH, self._stamp, messages.HEALTH)
@@ -165,7 +167,7 @@ class Receiver:
             while not self._stopping.wait(_POLL_S):
                 if self._heartbeat.source_ended:
                     self._stamp.flush()
-                    if self.status().state == "finished":
+                    if self.status().state == "finished" and (not self._recorded or self._recorded.is_set()):
                         break
             state = "failed" if self._error else "stopped" if self.interrupted else "finished"
             self._heartbeat.close(self._settings.receiver.name, state, str(self._error or ""))

@@ -44,6 +44,7 @@ class SourceBlock(gr.sync_block, Guarded):
         self._lost = self._sent = self._position = self._lost_total = 0
         self._began = self._reported = -np.inf
         self._earliest: collections.deque[float] = collections.deque([np.inf], _CLOCK_MEMORY)
+        self._problem = ""
         self._ended = True
         self.info = self.info or self.open_source()
         if self.info.centre_hz is not None and self._item is np.float32:
@@ -64,10 +65,10 @@ class SourceBlock(gr.sync_block, Guarded):
         info = self.info
         if self._began == -np.inf:
             self._announce(info)
-        if time.monotonic() - self._reported > _REPORT_S:
+        more = self._chunk is not None or self._fetch(info)
+        if not more or self.source.problem != self._problem or time.monotonic() - self._reported > _REPORT_S:
             self._report(info)
-        if self._chunk is None and not self._fetch(info):
-            self._report(info)
+        if not more:
             self._tag(0, messages.END, pmt.PMT_T)
             self._ended = True
             return self._blank(output_items, 1)
@@ -88,7 +89,7 @@ class SourceBlock(gr.sync_block, Guarded):
             self._tag(0, messages.EPOCH, pmt.from_double(time.time()))
 
     def _report(self, info: StreamInfo) -> None:
-        self._reported = time.monotonic()
+        self._reported, self._problem = time.monotonic(), self.source.problem
         # Samples arrive late but never early, so the earliest recent arrival ties them to the wall clock.
         if (epoch := min(self._earliest)) < np.inf:
             self._tag(0, messages.EPOCH, pmt.from_double(epoch))
@@ -96,7 +97,7 @@ class SourceBlock(gr.sync_block, Guarded):
         health = {
             "from": "source",
             "source": info.name,
-            "problem": self.source.problem,
+            "problem": self._problem,
             "warnings": list(self.source.warnings),
             "lost_s": self._lost_total / info.rate,
         }

@@ -77,7 +77,8 @@ class Bank:
                 stop = window.size - (count - int(ends[index])) * merge
                 best = Peak(float(energies[index]), slice(max(0, stop - rung.width * merge), stop))
             if trace is not None:
-                held = energies.repeat(rung.step * merge)[: len(trace)]
+                # Each value holds until the next is due, so that none shows before its samples.
+                held = energies.repeat(rung.step * merge)[rung.step * merge - 1 :][: len(trace)]
                 newest = trace[::-1][: len(held)]
                 np.maximum(newest, held, out=newest)
         return best

@@ -31,6 +31,7 @@ from avaloc.settings.signal import DetectorSettings, FilterSettings
 
 _HOP = 400  # samples: two of the bandpass's frames
 _GUARD_S = 0.17
+_SETTLED_NOISE = 300  # independent samples behind its estimate
 _WINDOW_S = 2.6
 _SHORTEST_RUN_S = 0.05
 _MODEL_THRESHOLD = 28.5  # weaker bursts are not modelled; a higher setting only limits what is reported
@@ -156,11 +157,17 @@ class Detector:
         self.trace.append(trace)
         window = pursuit.window
         self._mark_tones(window)
-        horizon = math.inf if last else window.size - self._base.samples(_GUARD_S)
-        due = [burst for burst in self._bursts if burst.stop <= horizon]
+        due = [burst for burst in self._bursts if last or self._is_over(burst, window)]
         pulses = self._finish(pursuit, due) if due else []
         self._monitor.observe(window, fresh.shape[1], self._bursts + self._finished)
         return pulses
+
+    def _is_over(self, burst: Burst, window: Window) -> bool:
+        """A weak pulse, or one in company, waits out the guard in case later samples change its fit."""
+        guard = self._base.samples(_GUARD_S)
+        if self._noise.count > _SETTLED_NOISE and all(other is burst or other.steady for other in self._bursts):
+            guard = min(guard, int(3 * window.context + 5 * burst.edge_doubt(window.size)))
+        return burst.stop <= window.size - guard
 
     def _mark_tones(self, window: Window) -> None:
         longest = LONG * self._settings.max_width_s * self._base.rate

@@ -11,6 +11,7 @@ from avaloc.blocks.dsp.window import Window
 _SHARP_POWER = 2.0  # below this, noise makes the likelihood of an edge too rough for derivatives
 _CLEAR_ENERGY = 300.0  # below this, a burst may be a stretch of a weak tone, so its edges may go anywhere
 _EDGE_REACH_S = 0.3
+_TONE_TAIL_S = 0.3
 _SHORTEST_S = 0.003
 _ORDER_GAINS = np.array([13.0, 17.0])  # what one and two more terms must explain
 _NEEDLESS_ORDER = 8.0
@@ -44,14 +45,18 @@ class JointFit:
         self._weighted = self._basis.conj() * window.weights[span]
         gram = self._weighted @ self._basis.T
         own = gram.diagonal().real + 1e-30
-        self._inverse = np.linalg.inv(gram + np.diag(1e-12 * own))
+        gram += np.diag(1e-12 * own)
+        self._inverse = np.linalg.inv(gram)
         coef = self._inverse @ (self._weighted @ window.samples[:, span].T)
         window.residual[:, span] = window.samples[:, span] - coef.T @ self._basis
         powers = np.sum(coef.real**2 + coef.imag**2, axis=1)
         for burst, rows in zip(self.bursts, self._rows, strict=True):
             burst.coef, burst.coef_cov = coef[rows], self._inverse[rows, rows]
             burst.power = float(powers[rows] @ (1 / np.arange(1, 2 * burst.order + 2, 2)))
-            burst.coupling = float(burst.coef_cov[0, 0].real * own[rows.start])
+            burst.coupling = 1.0
+            if len(self.bursts) > 1:
+                alone = np.linalg.inv(gram[rows, rows])[0, 0].real if burst.order else 1 / own[rows.start]
+                burst.coupling = float(burst.coef_cov[0, 0].real / alone)
 
     def refresh(self) -> None:
         """Solve again if the weights or an order have changed."""
@@ -79,12 +84,18 @@ class JointFit:
         """The burst's samples over `span`."""
         return burst.coef.T @ self._basis[self._rows[self.bursts.index(burst)]]
 
-    def polish(self, rounds: int = 6, tolerance: float = 0.3) -> None:
-        """Gauss-Newton on the carriers and the sharp edges."""
+    def polish(self, rounds: int = 6, tolerance: float = 0.3) -> float:
+        """Gauss-Newton on the carriers and the sharp edges. Returns the energy gained."""
+        total = 0.0
         for _ in range(rounds):
-            if not self._newton_step(tolerance):
-                return
+            if not (gain := self._newton_step(tolerance)):
+                break
             self.solve()
+            total += gain
+            # Convergence is quadratic, so after a step this small the next would gain nothing.
+            if gain**2 < 0.1 * tolerance * min(b.power / b.coef_cov[0, 0].real for b in self.bursts):
+                break
+        return total
 
     def _derivatives(self) -> tuple[list[tuple[Burst, str, float]], Complexes]:
         """Each free parameter with its largest step, and the model's (parameters, channels, span) slopes."""
@@ -107,13 +118,14 @@ class JointFit:
             rows_of_one[:, columns] = slope
         return free, jacobian
 
-    def _newton_step(self, tolerance: float) -> bool:
+    def _newton_step(self, tolerance: float) -> float:
+        """Returns the expected gain, or 0 if nothing was changed."""
         window = self.window
-        moved = False
+        moved = 0.0
         for burst in self.bursts:
             if abs(slope := burst.phase_slope(window.size)) * burst.length(window.size) > 0.05:
                 burst.omega += slope
-                moved = True
+                moved = tolerance
         free, jacobian = self._derivatives()
         if not free:
             return moved
@@ -128,27 +140,29 @@ class JointFit:
         )
         gradient = (weighted @ window.residual[:, self.span].ravel()).real
         steps = np.linalg.solve(normal + np.diag(1e-4 * full.diagonal() + 1e-30), gradient)
-        if not gradient @ steps > tolerance:
+        if not (gain := float(gradient @ steps)) > tolerance:
             return moved
         for (burst, name, limit), step in zip(free, steps.tolist(), strict=True):
             setattr(burst, name, getattr(burst, name) + max(-limit, min(limit, step)))
         for burst in self.bursts:
             burst.stop = max(burst.stop, burst.start + 1)
-        return True
+        return gain
 
-    def move_edges(self, burst: Burst) -> bool:
-        """Put each edge at its best place, however far that is. Returns whether one moved."""
+    def move_edges(self, burst: Burst, held: bool = False) -> bool:
+        """Put each edge at its best place, with the burst's field `held` or not. Returns whether one moved."""
         window = self.window
         clear = burst.energy(window.size) > _CLEAR_ENERGY
         margin = window.base.samples(_EDGE_REACH_S) if clear else window.size
         # Free to change its strength, a tone could turn into a strong pulse that is not modelled yet.
-        held = burst.order or burst.steady
+        held = held or burst.order > 0 or burst.steady
         if held:
             margin = min(margin, int(0.2 * burst.length(window.size)))
         part = burst.reach(window.size, margin)
+        if burst.steady:  # only its end is in question
+            part = slice(max(part.start, part.stop - window.base.samples(_TONE_TAIL_S) - margin), part.stop)
         sums = self._running_gain(burst, part) if held else self._running_sums(burst, part)
         body = burst.reach(window.size, 0)
-        old = first, last = body.start - part.start, body.stop - part.start
+        old = first, last = max(0, body.start - part.start), body.stop - part.start
         shortest = window.base.samples(_SHORTEST_S)
         for _ in range(1 if clear else 2):
             if first + shortest < sums.shape[1]:
@@ -158,18 +172,14 @@ class JointFit:
                 last = first + shortest + int(gains.argmax())
             if last >= shortest and not burst.steady:
                 first = int(self._gain(sums[:, last, None] - sums[:, : last - shortest + 1]).argmax())
-        start, stop = burst.start, burst.stop
-        # Within a sample or two of the window's end, an edge cannot be told from no edge.
+        before = burst.start, burst.stop
+        # A sharp edge is already placed between samples, better than these sums can.
         slack = 2 if burst.power > _SHARP_POWER else 0
-        if part.start + first <= 1:
-            burst.start = -math.inf
-        elif abs(first - old[0]) > slack or not math.isfinite(start):
-            burst.start = part.start + first - 0.5
-        if part.start + last >= window.size - 1:
-            burst.stop = math.inf
-        elif abs(last - old[1]) > slack or not math.isfinite(stop):
-            burst.stop = part.start + last - 0.5
-        return (start, stop) != (burst.start, burst.stop)
+        if not burst.steady and (abs(first - old[0]) > slack or part.start + first <= 1):
+            burst.start = -math.inf if part.start + first <= 1 else part.start + first - 0.5
+        if abs(last - old[1]) > slack or part.start + last >= window.size - 1:
+            burst.stop = math.inf if part.start + last >= window.size - 1 else part.start + last - 0.5
+        return before != (burst.start, burst.stop)
 
     def _running_sums(self, burst: Burst, part: slice) -> Complexes:
         """Cumulative sums from which `_gain` scores any pair of edges, with all fields fitted anew."""
@@ -200,7 +210,7 @@ class JointFit:
         # Where the model is already subtracted, `residual + model` is the data.
         signs = np.full(part.stop - part.start, -1.0)
         body = burst.reach(window.size, 0)
-        signs[body.start - part.start : body.stop - part.start] = 1
+        signs[max(0, body.start - part.start) : body.stop - part.start] = 1
         gain = np.sum(model.conj() * (2 * window.residual[:, part] + signs * model), axis=0)
         return _accumulate(gain[None] * window.weights[part])
 

@@ -11,7 +11,7 @@ _SHARED_EDGE_S = 0.004
 _CLOSE_BEATS = 1.5
 _LEAK = 10 ** (-28 / 10)
 _SPUR = 10 ** (-25 / 10)
-_SHORTEST_LEAK_S = 0.25
+_LONG_S = 0.25
 _LONGEST_DROPOUT_S = 0.3  # a transmitter is off for longer than this
 
 
@@ -28,6 +28,8 @@ def are_confusable(a: Burst, b: Burst, window: Window) -> bool:
     """Transmitters on close carriers rarely switch together: it marks one pulse cut in two, or two mixed up."""
     tolerance, apart = _tolerance(a, b, window), beats(a, b, window.size)
     aligned = abs(a.start - b.start) < tolerance or abs(a.stop - b.stop) < tolerance
+    if min(a.length(window.size), b.length(window.size)) > _LONG_S * window.base.rate:
+        aligned |= a.start == b.start or a.stop == b.stop  # both outside the window
     abutting = abs(a.stop - b.start) < tolerance or abs(a.start - b.stop) < tolerance
     return (aligned and apart < _CLOSE_BEATS) or (abutting and apart < _CLOSE_BEATS / 2)
 
@@ -38,7 +40,7 @@ def _are_parallel(a: Burst, b: Burst, size: int, least: float) -> bool:
         x.polynomials(size, np.clip([sum(y.extent(size)) / 2], *x.extent(size)))[:, 0] @ x.coef
         for x, y in ((a, b), (b, a))
     )
-    noise = 8 / max(1.0, min(a.energy(size), b.energy(size)))
+    noise = 8 / max(1.0, min(a.energy(size) / a.coupling, b.energy(size) / b.coupling))
     return bool(abs(np.vdot(u, v)) ** 2 >= (least - noise) * np.vdot(u, u).real * np.vdot(v, v).real)
 
 
@@ -51,9 +53,10 @@ def _share_a_carrier(a: Burst, b: Burst, window: Window) -> bool:
 def is_echo(weak: Burst, strong: Burst, window: Window) -> bool:
     """A slow or chirping edge of `strong`, which keeps its direction."""
     size, near = window.size, window.context
+    nested = abs(weak.start - strong.start) < near and abs(weak.stop - strong.stop) < near
     return (
         not (weak.steady or strong.steady)
-        and weak.energy(size) < 0.3 * strong.energy(size)
+        and weak.energy(size) < (1 if nested else 0.3) * strong.energy(size)
         and strong.start - 3 * near <= weak.start
         and weak.stop <= strong.stop + 3 * near
         and any(abs(p - q) < near for p in (weak.start, weak.stop) for q in (strong.start, strong.stop))
@@ -74,7 +77,7 @@ def is_spur(weak: Burst, strong: Burst, window: Window) -> bool:
 
 def is_leak(weak: Burst, strong: Burst, window: Window) -> bool:
     """An old transmitter's carrier between its pulses, which may restart in phase at each."""
-    long = weak.length(window.size) > _SHORTEST_LEAK_S * window.base.rate
+    long = weak.length(window.size) > _LONG_S * window.base.rate
     return (
         weak.power < _LEAK * strong.power
         and not strong.steady
@@ -99,7 +102,7 @@ def continues(later: Burst, earlier: Burst, window: Window) -> bool:
     """Noise can make a weak carrier seem to stop, and to start again."""
     gap = min(_LONGEST_DROPOUT_S * window.base.rate, 3 * earlier.edge_doubt(window.size))
     return (
-        earlier.length(window.size) > _SHORTEST_LEAK_S * window.base.rate
+        earlier.length(window.size) > _LONG_S * window.base.rate
         and later.touches(earlier, gap)
         and 0.2 * earlier.power < later.power < 5 * earlier.power
         and _share_a_carrier(later, earlier, window)

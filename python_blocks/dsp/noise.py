@@ -1,6 +1,5 @@
 """The covariance of the noise between the channels, learnt from what the bursts leave."""
 
-import collections
 import functools
 
 import numpy as np
@@ -10,7 +9,8 @@ from avaloc.arrays import Array, Complexes, Floats
 from avaloc.blocks.dsp.burst import Timebase
 
 _MEMORY = 30  # measurements
-_RECENT = (1, 3, 8)  # a change is sought in this many of the latest
+_RECENT = np.array([0, 2, 7])  # a change is sought in the latest measurements, back to each of these
+_JUMP = 7.5  # standard errors, of which the extreme eigenvalue takes three or four by chance
 _TRIM = 6.0  # a bin with this much more energy than usual holds a carrier
 _MIN_BANDWIDTH_HZ = 200.0
 _PRECISION = 1e-13  # of float32 samples, as a power
@@ -21,7 +21,9 @@ class NoiseEstimator:
 
     def __init__(self, base: Timebase, channels: int) -> None:
         self._base, self._identity = base, np.eye(channels)
-        self._history: collections.deque[tuple[Complexes, float]] = collections.deque(maxlen=_MEMORY)
+        self._sums = np.zeros((_MEMORY, channels, channels), complex)  # newest first
+        self._counts = np.zeros(_MEMORY)
+        self._held = 0
         self._limit = channels + _TRIM
         self._kept_share = special.gammainc(channels + 1, self._limit) / special.gammainc(
             channels, self._limit
@@ -48,27 +50,24 @@ class NoiseEstimator:
 
     def update(self, cells: Complexes, count: float, replace: bool = False) -> bool:
         """Add a measurement, or replace the last. Returns whether the level has jumped."""
-        if replace and self._history:
-            self._history.pop()
         first = self._regular(cells @ cells.conj().T / cells.shape[1])
-        distances = np.sum(cells.conj() * np.linalg.solve(first, cells), axis=0).real
-        kept = cells[:, distances < self._limit]
-        self._history.append((kept @ kept.conj().T / (kept.shape[1] * self._kept_share), count))
-        counts = np.array([count for _, count in reversed(self._history)])
-        sums = np.cumsum([density * count for density, count in reversed(self._history)], axis=0)
-        totals = np.cumsum(counts)
-        lengths = [n for n in _RECENT if n <= len(counts)]
-        recent = np.subtract(lengths, 1)
+        distances = (cells.conj() * (np.linalg.inv(first) @ cells)).sum(axis=0).real
+        kept = cells.compress(distances < self._limit, axis=1)
+        if not (replace and self._held):
+            self._sums[1:], self._counts[1:] = self._sums[:-1], self._counts[:-1]
+            self._held = min(self._held + 1, _MEMORY)
+        self._sums[0] = kept @ kept.conj().T * (count / (kept.shape[1] * self._kept_share))
+        self._counts[0] = count
+        sums, totals = self._sums[: self._held].cumsum(axis=0), self._counts[: self._held].cumsum()
+        recent = _RECENT[_RECENT < self._held]
         means = sums[recent] / totals[recent, None, None] + self._floor * self._identity
         ratios = np.linalg.eigvalsh(self.whitener @ means @ self.whitener.conj().T)
-        chance = 7.5 * np.sqrt(1 / totals[recent] + 1 / max(self.count, 1))
-        changed = np.abs(np.log(np.maximum(ratios, 1e-30))).max(axis=1) > chance
-        jumped = not self.count or bool(changed.any())
-        length = lengths[int(changed.argmax())] if jumped else len(counts)
-        while len(self._history) > length:
-            self._history.popleft()
-        self.count = float(totals[length - 1])
-        self._adopt(sums[length - 1] / self.count)
+        chance = np.exp(_JUMP * np.sqrt(1 / totals[recent] + 1 / max(self.count, 1)))
+        changed = (ratios[:, -1] > chance) | (ratios[:, 0] * chance < 1)
+        if jumped := not self.count or bool(changed.any()):
+            self._held = int(recent[changed.argmax()]) + 1
+        self.count = float(totals[self._held - 1])
+        self._adopt(sums[self._held - 1] / self.count)
         return jumped
 
     def _adopt(self, density: Complexes) -> None:
@@ -81,8 +80,7 @@ class NoiseEstimator:
         return bool(self.density.trace().real > 1e6 * self._floor > 0)
 
     def forget(self) -> None:
-        self._history.clear()
-        self.count = 0.0
+        self._held, self.count = 0, 0.0
 
     def _regular(self, density: Complexes) -> Complexes:
         return density + (self._floor + 1e-10 * density.trace().real + 1e-100) * self._identity

@@ -39,13 +39,14 @@ class Pursuit:
             if move == _MAX_MOVES or window.effort > _MAX_EFFORT:
                 self.exhausted = True
                 return
+            self._absorb_echo()
             self._reweigh()
             for fit in self._fits if move else ():
                 fit.refresh()
             peak = self._bank.scan(window, self._since, trace)
             trace = None
             gain, flexible, order = max(
-                (f.best_order() for f in self._fits), key=_first, default=(0.0, None, 0)
+                (fit.best_order() for fit in self._fits), key=lambda best: best[0], default=(0.0, None, 0)
             )
             # A pulse is split into two only if a moving field explains it clearly worse.
             if flexible is not None and gain > 0.8 * peak.energy:
@@ -74,8 +75,9 @@ class Pursuit:
         self._prune()
 
     def _reweigh(self) -> None:
-        since = min([self._since, *(fit.span.start for fit in self._fits)])
-        self.window.reweigh(self.bursts, since - self.window.context)
+        # A plain tone's old samples have been judged before, and its fit hardly changes them.
+        starts = (int(max(0, b.start)) for b in self.bursts if b.order or not b.steady)
+        self.window.reweigh(self.bursts, min([self._since, *starts]) - self.window.context)
 
     def _groups(self, bursts: list[Burst]) -> list[list[Burst]]:
         groups: list[list[Burst]] = []
@@ -94,8 +96,8 @@ class Pursuit:
         stale = [fit.span for fit in self._fits if fit not in kept]
         for span in stale:
             self.window.residual[:, span] = self.window.samples[:, span]
-        known = {fit.bursts[0] for fit in kept} if not stale else set()
-        self._fits = [fit for fit in kept if not stale]
+        self._fits = [] if stale else kept  # a stale span may have reached into any of them
+        known = {fit.bursts[0] for fit in self._fits}
         self._fits += [JointFit(self.window, group) for group in groups if known.isdisjoint(group)]
         return self._fits
 
@@ -114,17 +116,12 @@ class Pursuit:
         self.bursts.append(burst)
         self._regroup()
         self._relax(burst)
-        if burst not in self.bursts:
-            return len(self.bursts) != before
-        self._absorb(burst)
-        return True
+        return burst in self.bursts or len(self.bursts) != before
 
-    def _absorb(self, new: Burst) -> None:
-        """If `new` and another burst are one pulse with slow edges, keep one and trust its edges less."""
-        window = self.window
-        for other in self.bursts:
-            weak, strong = sorted((new, other), key=lambda burst: burst.energy(window.size))
-            if other is not new and strong.ragged < _MAX_RAGGED and is_echo(weak, strong, window):
+    def _absorb_echo(self) -> None:
+        """If two bursts are one pulse with slow edges, keep one and trust its edges less."""
+        for weak, strong in itertools.permutations(self.bursts, 2):
+            if strong.ragged < _MAX_RAGGED and is_echo(weak, strong, self.window):
                 strong.ragged += 1
                 self.bursts.remove(weak)
                 self._regroup()
@@ -154,7 +151,9 @@ class Pursuit:
                     fit.solve()
             if (turn and not moved) or self.window.effort > _MAX_EFFORT:
                 break
-            fit.polish()
+            # A small correction of the carriers cannot shift an edge.
+            if fit.polish() < self._threshold and not moved:
+                break
         while fit.lower_orders():
             pass
         if pulses := [burst.start for burst in loose if not burst.steady]:
@@ -227,7 +226,3 @@ class Pursuit:
         self._prune()
         self._reweigh()
         return True
-
-
-def _first(items: tuple[float, Burst | None, int]) -> float:
-    return items[0]

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from avaloc.arrays import Bools, Complexes
+from avaloc.arrays import Bools, Complexes, Floats
 from avaloc.blocks.dsp.burst import Burst
 from avaloc.blocks.dsp.fitting import JointFit
-from avaloc.blocks.dsp.kinship import are_confusable, is_echo, is_leak, is_spur, is_wobble
+from avaloc.blocks.dsp.kinship import are_confusable, beats, is_echo, is_leak, is_spur, is_wobble
 from avaloc.blocks.dsp.window import Window
 from avaloc.records import Flag
 from avaloc.settings.signal import DetectorSettings
@@ -20,6 +20,7 @@ LONG = 1.15
 
 _FINE = 1e-6  # share of a pulse's energy below which the field's motion is not worth following
 _HIDDEN = 10 ** (-33 / 10)  # an edge under a pulse this much stronger cannot be placed
+_RIVAL = 10 ** (-23 / 10)
 _MAX_COUPLING = 12.0
 _MAX_TURN = 8.0  # radians per second; no searcher's motion changes the field faster
 _MAX_MISFIT = 0.02
@@ -55,34 +56,44 @@ def final_fit(window: Window, bursts: list[Burst], settings: DetectorSettings) -
 
     The search's weights allow for the worst transmitter; here they allow for the misfit that is there.
     """
-    fit = JointFit(window, [burst.copy() for burst in bursts])
-    span = fit.span
-    suspect = window.misfit(bursts)
-    doubt = 1 + window.doubt + window.misfit([burst for burst in bursts if burst.steady or burst.ragged], 0)
-    for burst in fit.bursts:
-        body = burst.reach(window.size, -window.base.ringing / 2)
-        if body.stop - body.start > 8:
-            power = window.power(body)
-            excess = np.partition(power, len(power) // 2)[len(power) // 2] / window.noise_power - 1.0
-            if excess > 5 / math.sqrt(len(power) * window.base.noise_power):
-                # A misfit is narrow in frequency, so it harms a weaker neighbour far more than noise would.
-                part = burst.reach(window.size, 0)
-                doubt[part] += np.minimum(suspect[part], excess * len(power))
+    known = 1 + window.doubt + window.misfit([burst for burst in bursts if burst.steady or burst.ragged], 0)
+    span = slice(
+        min(burst.reach(window.size, window.base.ringing).start for burst in bursts),
+        max(burst.reach(window.size, window.base.ringing).stop for burst in bursts),
+    )
     spikes = window.spikes.copy()
     spikes[span] = window.find_spikes(span)
-    window.weights = 1 / (doubt + spikes)
-    fit.solve()
-    for burst in fit.bursts if len(bursts) > 1 else ():
-        if not (burst.steady or burst.order) and burst.power < max(b.power for b in bursts) and fit.move_edges(burst):
-            fit.solve()
-    fit.polish(2, tolerance=2.0)
+    window.weights = 1 / (known + spikes)
+    fit = JointFit(window, [burst.copy() for burst in bursts])
+    fit.polish(3, tolerance=2.0)
     for _ in range(3):
         _, flexible, order = fit.best_order(_FINE)
         if flexible is None:
             break
         flexible.order = order
         fit.solve()
+    if len(bursts) > 1:
+        window.weights = 1 / (known + spikes + _measured_misfit(window, fit.bursts))
+        fit.solve()
+        pulses = sorted((burst for burst in fit.bursts if not burst.steady), key=lambda burst: burst.power)
+        for burst in pulses[:-1]:
+            if fit.move_edges(burst, held=True):
+                fit.solve()
+        fit.polish(2, tolerance=2.0)
     return fit
+
+
+def _measured_misfit(window: Window, bursts: list[Burst]) -> Floats:
+    """Misfit is narrow in frequency, so it harms a weaker neighbour far more than as much noise would."""
+    variance, worst = np.zeros(window.size), window.misfit(bursts)
+    for burst in bursts:
+        power = window.power(burst.reach(window.size, -window.base.ringing / 2))
+        if len(power) > 8 and not burst.steady:
+            excess = np.median(power) / window.noise_power - 1
+            if excess > 5 / math.sqrt(len(power) * window.base.noise_power):
+                part = burst.reach(window.size, 0)
+                variance[part] += np.minimum(worst[part], excess * len(power))
+    return variance
 
 
 class Judge:
@@ -161,7 +172,7 @@ class Judge:
 
     def _is_entangled(self, burst: Burst, others: list[Burst]) -> bool:
         window = self._window
-        if burst.coupling > _MAX_COUPLING * (1 + burst.order):
+        if burst.coupling > _MAX_COUPLING:
             return True
         for other in others:
             if other.steady or not other.touches(burst, window.context) or is_leak(other, burst, window):
@@ -170,8 +181,19 @@ class Judge:
                 margin = window.base.ringing
                 if any(other.start - margin < edge < other.stop + margin for edge in (burst.start, burst.stop)):
                     return True
-            matters = other.power > _HIDDEN * burst.power and other.length(window.size) > window.context / 3
-            if matters and are_confusable(burst, other, window) and not is_echo(other, burst, window):
+            if is_echo(other, burst, window):
+                if other.energy(window.size) > _RIVAL * burst.energy(window.size):
+                    return True  # it has taken a share of this pulse's amplitude
+                continue
+            # A strong neighbour's polynomial can take much of a weak pulse for the antenna's motion.
+            shared = min(burst.stop, other.stop) - max(burst.start, other.start)
+            if other.order and burst.power < 0.1 * other.power and shared > 0.7 * burst.length(window.size):
+                if beats(burst, other, window.size) < 1:
+                    return True
+            # A weak stub may be the end of a pulse beneath this one. A whole weak pulse is accounted for.
+            least = _HIDDEN if is_short(other, window, self._settings) else _RIVAL
+            matters = other.power > least * burst.power and other.length(window.size) > window.context / 3
+            if matters and are_confusable(burst, other, window):
                 return True
         return False
 
@@ -189,5 +211,7 @@ class Judge:
         power = np.minimum(power, 4 * burst.power)[window.spikes[part] + window.doubt[part] < 1]
         if power.sum() - 2 * window.noise_power * len(power) > _MAX_MISFIT * energy:
             return True
-        change = math.sqrt(12 * burst.modulation_power() / burst.power) - 12 / math.sqrt(energy)
+        # A transmitter's own phase may wander without changing its field.
+        wander = (burst.coef[1:] @ direction.conj()).imag ** 2 @ (1 / np.arange(3, 2 * burst.order + 2, 2))
+        change = math.sqrt(12 * max(0.0, burst.modulation_power() - wander) / burst.power) - 12 / math.sqrt(energy)
         return change > _MAX_TURN * burst.length(window.size) / window.base.rate

@@ -1,0 +1,114 @@
+"""CPU and memory of the whole chain against GNU Radio's stock channel filter: python -m benchmarks.speed"""
+
+import argparse
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from gnuradio import blocks, filter, gr
+from scipy.signal import firwin
+
+from avaloc.blocks.receiver import Receiver
+from avaloc.hardware.captures import capture_source, write_sigmf
+from avaloc.hardware.simulation import Scene, Tone
+from avaloc.settings import Settings, override
+from benchmarks.signals import Samples, beacon, samples_of, simulate, vector
+
+RATE = 1e6
+ONE = (beacon(60, offset_hz=21, period_s=1.03),)
+THREE = (
+    *ONE,
+    beacon(45, (1, -1, 0), 0.08, offset_hz=-14, period_s=0.91, start_s=0.6),
+    beacon(35, (0, 1, -2), 0.12, offset_hz=5, period_s=1.17, start_s=0.9),
+)
+SCENES = {
+    "noise alone": Scene(),
+    "one beacon": Scene(beacon=ONE),
+    "three beacons": Scene(beacon=THREE),
+    "one beacon and a steady tone": Scene(beacon=ONE, tone=(Tone(freq_hz=457e3, field=vector(50)),)),
+}
+
+
+def cpu(run):
+    start = time.process_time()
+    run()
+    return time.process_time() - start
+
+
+def stock_filter(data):
+    """The fastest stock wiring found: `deinterleave` alone would cost several times as much."""
+    top = gr.top_block()
+    split = blocks.vector_to_streams(gr.sizeof_float, 3)
+    top.connect(blocks.file_source(3 * gr.sizeof_float, str(data)), split)
+    for channel in range(3):
+        top.connect(
+            (split, channel),
+            filter.freq_xlating_fir_filter_fcf(50, firwin(201, 5e3, fs=RATE).tolist(), 457e3, RATE),
+            filter.fir_filter_ccf(20, firwin(481, 300, fs=RATE / 50).tolist()),
+            blocks.null_sink(gr.sizeof_gr_complex),
+        )
+    top.run()
+
+
+def whole_chain(meta):
+    settings = override(Settings(), {"capture.path": meta, "receiver.address": "tcp://127.0.0.1:*"})
+    settings = override(settings, {"receiver.join_s": 0})
+    Receiver(settings, capture_source(settings.capture), publish=True).run()
+
+
+def ratios(folder, seconds, repeats):
+    print("| Signal | Stock filter, ms per s | Whole chain, ms per s | Ratio |\n|---|---|---|---|")
+    for name, scene in SCENES.items():
+        meta = write_sigmf(simulate(scene, seconds, RATE), folder / "speed", "rf32_le")
+        data = meta.with_suffix(".sigmf-data")
+        # Taking turns spreads the machine's other work over both.
+        runs = [(cpu(lambda: stock_filter(data)), cpu(lambda: whole_chain(meta))) for _ in range(repeats)]  # noqa: B023
+        stock, ours = (statistics.median(times) / seconds * 1e3 for times in zip(*runs, strict=True))
+        print(f"| {name} | {stock:.1f} | {ours:.1f} | {ours / stock:.2f} |", flush=True)
+        meta.unlink(), data.unlink()
+
+
+def detect_memory(folder):
+    peaks = []
+    for seconds in (10, 100):
+        meta = write_sigmf(simulate(Scene(beacon=ONE, full_scale=4e-12), seconds, RATE, bits=12), folder / "long")
+        # A child's peak starts from its parent's size, so it reads its own from the kernel instead.
+        script = "from avaloc.cli import main\ntry: main()\nfinally: print(open('/proc/self/status').read())"
+        out = subprocess.run([sys.executable, "-c", script, "detect", meta], capture_output=True, text=True).stdout
+        peaks.append(int(out.split("VmHWM:")[1].split()[0]) / 1024)
+        meta.unlink(), meta.with_suffix(".sigmf-data").unlink()
+    print(f"\nPeak memory of `detect`: {peaks[0]:.0f} MB for 10 s, {peaks[1]:.0f} MB for 100 s", end="")
+    print(f" (ratio {peaks[1] / peaks[0]:.2f})")
+
+
+def hour():
+    loop = samples_of(simulate(Scene(beacon=THREE), 10, RATE))
+    marks = {}
+
+    def mark(status):
+        pages = int(Path("/proc/self/statm").read_text().split()[1])
+        marks.setdefault(int(status.t // 60), (time.process_time(), pages * resource.getpagesize() / 2**20))
+
+    Receiver(Settings(), Samples(loop, RATE, None, repeat=360), on_status=mark).run()
+    cost = (marks[60][0] - marks[50][0]) / (marks[11][0] - marks[1][0])
+    print(f"\nAn hour of three beacons: the last ten minutes cost {cost:.2f} times the first ten;", end=" ")
+    print(f"memory {marks[1][1]:.0f} MB after one minute, {marks[60][1]:.0f} MB after sixty")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="the ratios alone, on shorter files")
+    quick = parser.parse_args().quick
+    with tempfile.TemporaryDirectory() as scratch:
+        ratios(Path(scratch), *((15, 3) if quick else (40, 5)))
+        if not quick:
+            detect_memory(Path(scratch))
+            hour()
