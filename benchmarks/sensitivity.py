@@ -94,7 +94,9 @@ def accuracy(scenes):
         # Each component has the variance N0 / (2·width), so the bound on the relative error is √(1.5 / E/N0).
         errors = [np.sum(error(p, t.b) ** 2) / np.sum(np.square(t.b)) for s in scores for p, t in s.good]
         ratio = np.sqrt(np.mean(errors) * 10 ** (level / 10) / 1.5)
-        print(f"| {level} | {ratio:.2f} | {np.sqrt(np.mean([s.scatter() for s in scores])):.2f} |", flush=True)
+        print(
+            f"| {level} | {ratio:.2f} | {np.sqrt(np.mean([s.scatter() for s in scores])):.2f} |", flush=True
+        )
 
 
 def false_pulses(hours):

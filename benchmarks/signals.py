@@ -78,9 +78,10 @@ class Score:
     def good(self):
         return [(pulse, truth) for pulse, truth in self.matches if pulse.locatable]
 
-    def errors(self):
-        """Relative, of the pulses that would enter a fit."""
-        return np.array([np.linalg.norm(error(p, t.b)) / np.linalg.norm(t.b) for p, t in self.good])
+    def errors(self, ignoring=(0, 0, 0)):
+        """Relative, of the pulses that would enter a fit, leaving out the direction `ignoring`."""
+        keep = np.eye(3) - np.outer(ignoring, ignoring) / (np.dot(ignoring, ignoring) or 1)
+        return np.array([np.linalg.norm(keep @ error(p, t.b)) / np.linalg.norm(t.b) for p, t in self.good])
 
     def scatter(self):
         """Squared error over what `b_cov` predicts: 1 for an honest covariance."""

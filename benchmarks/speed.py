@@ -79,10 +79,14 @@ def ratios(folder, seconds, repeats):
 def detect_memory(folder):
     peaks = []
     for seconds in (10, 100):
-        meta = write_sigmf(simulate(Scene(beacon=ONE, full_scale=4e-12), seconds, RATE, bits=12), folder / "long")
+        meta = write_sigmf(
+            simulate(Scene(beacon=ONE, full_scale=4e-12), seconds, RATE, bits=12), folder / "long"
+        )
         # A child's peak starts from its parent's size, so it reads its own from the kernel instead.
         script = "from avaloc.cli import main\ntry: main()\nfinally: print(open('/proc/self/status').read())"
-        out = subprocess.run([sys.executable, "-c", script, "detect", meta], capture_output=True, text=True).stdout
+        out = subprocess.run(
+            [sys.executable, "-c", script, "detect", meta], capture_output=True, text=True
+        ).stdout
         peaks.append(int(out.split("VmHWM:")[1].split()[0]) / 1024)
         meta.unlink(), meta.with_suffix(".sigmf-data").unlink()
     print(f"\nPeak memory of `detect`: {peaks[0]:.0f} MB for 10 s, {peaks[1]:.0f} MB for 100 s", end="")

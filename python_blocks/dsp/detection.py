@@ -114,6 +114,7 @@ class Detector:
         self._origin = origin  # the stream's index of the window's first sample
         self._samples = self._waiting[:, :0]
         self._spikes = self._doubt = np.empty(0)
+        self._last_match = 0.0
         self._unsearched = 0  # samples before the next hop that it must search again
         self._bursts: list[Burst] = []
         self._finished: list[Burst] = []
@@ -154,6 +155,8 @@ class Detector:
         self._noise.set_peak(self._monitor.peak)
         trace = np.zeros(fresh.shape[1])
         pursuit = self._search(trace)
+        trace[trace == 0] = self._last_match  # until the hop's first filter is due
+        self._last_match = trace[-1] if trace.size else 0.0
         self.trace.append(trace)
         window = pursuit.window
         self._mark_tones(window)
@@ -165,7 +168,9 @@ class Detector:
     def _is_over(self, burst: Burst, window: Window) -> bool:
         """A weak pulse, or one in company, waits out the guard in case later samples change its fit."""
         guard = self._base.samples(_GUARD_S)
-        if self._noise.count > _SETTLED_NOISE and all(other is burst or other.steady for other in self._bursts):
+        if self._noise.count > _SETTLED_NOISE and all(
+            other is burst or other.steady for other in self._bursts
+        ):
             guard = min(guard, int(3 * window.context + 5 * burst.edge_doubt(window.size)))
         return burst.stop <= window.size - guard
 
@@ -174,7 +179,7 @@ class Detector:
         for burst in self._bursts:
             if burst.steady:
                 continue
-            if burst.length(window.size) > longest or any(
+            if burst.length(window.size) > longest + 1.5 * burst.edge_doubt(window.size) or any(
                 continues(burst, earlier, window) for earlier in self._whitened_finished()
             ):
                 burst.steady = True

@@ -15,7 +15,7 @@ _TONE_TAIL_S = 0.3
 _SHORTEST_S = 0.003
 _ORDER_GAINS = np.array([13.0, 17.0])  # what one and two more terms must explain
 _NEEDLESS_ORDER = 8.0
-_TONE_PERSISTENCE = 12.0  # the evidence that it takes to believe a tone has stopped
+_TONE_PERSISTENCE = 12.0  # the evidence that it takes to believe a long tone has stopped
 
 
 class JointFit:
@@ -168,7 +168,7 @@ class JointFit:
             if first + shortest < sums.shape[1]:
                 gains = self._gain(sums[:, first + shortest :] - sums[:, first, None])
                 if part.stop == window.size and burst.steady:
-                    gains[-1] += _TONE_PERSISTENCE
+                    gains[-1] += _TONE_PERSISTENCE * (burst.length(window.size) / window.size) ** 2
                 last = first + shortest + int(gains.argmax())
             if last >= shortest and not burst.steady:
                 first = int(self._gain(sums[:, last, None] - sums[:, : last - shortest + 1]).argmax())

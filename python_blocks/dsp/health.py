@@ -135,7 +135,9 @@ class Monitor:
         for offset, wobble in sorted(wobbles.items()):
             loss = _range_loss(1 + wobble)
             message = f"a steady tone at 457 kHz {offset:+d} Hz is removed for {loss:.0%} of the range"
-            found.append(Interference(kind="tone", message=message, range_loss=loss, freq_hz=CARRIER_HZ + offset))
+            found.append(
+                Interference(kind="tone", message=message, range_loss=loss, freq_hz=CARRIER_HZ + offset)
+            )
         return found
 
     def _spikes(self) -> list[Interference]:

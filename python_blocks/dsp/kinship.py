@@ -100,9 +100,11 @@ def is_wobble(burst: Burst, tone: Burst, window: Window) -> bool:
 
 def continues(later: Burst, earlier: Burst, window: Window) -> bool:
     """Noise can make a weak carrier seem to stop, and to start again."""
+    # After a pulse the gap must be short, or a weak beacon with long pulses would pass for a tone.
     gap = min(_LONGEST_DROPOUT_S * window.base.rate, 3 * earlier.edge_doubt(window.size))
+    gap *= 1 if earlier.steady else 0.3
     return (
-        earlier.length(window.size) > _LONG_S * window.base.rate
+        (earlier.steady or earlier.length(window.size) > _LONG_S * window.base.rate)
         and later.touches(earlier, gap)
         and 0.2 * earlier.power < later.power < 5 * earlier.power
         and _share_a_carrier(later, earlier, window)

@@ -19,7 +19,8 @@ SHORT = 0.6
 LONG = 1.15
 
 _FINE = 1e-6  # share of a pulse's energy below which the field's motion is not worth following
-_HIDDEN = 10 ** (-33 / 10)  # an edge under a pulse this much stronger cannot be placed
+_HIDDEN = 10 ** (-29 / 10)  # an edge under a pulse this much stronger cannot be placed
+_STUB = 10 ** (-33 / 10)
 _RIVAL = 10 ** (-23 / 10)
 _MAX_COUPLING = 12.0
 _MAX_TURN = 8.0  # radians per second; no searcher's motion changes the field faster
@@ -126,7 +127,9 @@ class Judge:
         if abs(burst.omega) - scatter > base.omega(base.band.bandwidth_hz):
             return Verdict(Kind.OUT_OF_BAND)
         others = [other for other in self._others if other is not burst]
-        if any(is_(burst, other, window) for other in others for is_ in (is_leak, is_wobble, is_spur, is_echo)):
+        if any(
+            is_(burst, other, window) for other in others for is_ in (is_leak, is_wobble, is_spur, is_echo)
+        ):
             return Verdict(Kind.CARRIER)
         leaks = [other.power for other in others if is_leak(other, burst, window)]
         leak_db = 10 * math.log10(max(leaks) / burst.power) if leaks else None
@@ -146,10 +149,10 @@ class Judge:
             and not is_leak(other, burst, window)
         ]
         blanked = window.spikes > 0
-        margin = window.base.ringing / 2 + burst.edge_doubt(window.size) / 4
+        heard = min(np.sum(~blanked[: body.start]), np.sum(~blanked[body.stop :]))  # beyond each edge
         found = {
             Flag.CLIPPED: bool(np.any(self._clipped[body] & ~blanked[body])),
-            Flag.CUT_OFF: burst.start < margin or burst.stop > window.size - margin,
+            Flag.CUT_OFF: heard < window.base.ringing / 2 + burst.edge_doubt(window.size) / 4,
             Flag.OVERLAP: bool(rivals),
             Flag.UNRESOLVED: crowded or self._is_entangled(burst, others) or self._is_mixture(burst),
             Flag.BLANKED: bool(blanked[inner].any()),
@@ -179,7 +182,9 @@ class Judge:
                 continue
             if burst.power < _HIDDEN * other.power and not is_short(other, window, self._settings):
                 margin = window.base.ringing
-                if any(other.start - margin < edge < other.stop + margin for edge in (burst.start, burst.stop)):
+                if any(
+                    other.start - margin < edge < other.stop + margin for edge in (burst.start, burst.stop)
+                ):
                     return True
             if is_echo(other, burst, window):
                 if other.energy(window.size) > _RIVAL * burst.energy(window.size):
@@ -191,7 +196,7 @@ class Judge:
                 if beats(burst, other, window.size) < 1:
                     return True
             # A weak stub may be the end of a pulse beneath this one. A whole weak pulse is accounted for.
-            least = _HIDDEN if is_short(other, window, self._settings) else _RIVAL
+            least = _STUB if is_short(other, window, self._settings) else _RIVAL
             matters = other.power > least * burst.power and other.length(window.size) > window.context / 3
             if matters and are_confusable(burst, other, window):
                 return True
@@ -213,5 +218,7 @@ class Judge:
             return True
         # A transmitter's own phase may wander without changing its field.
         wander = (burst.coef[1:] @ direction.conj()).imag ** 2 @ (1 / np.arange(3, 2 * burst.order + 2, 2))
-        change = math.sqrt(12 * max(0.0, burst.modulation_power() - wander) / burst.power) - 12 / math.sqrt(energy)
+        change = math.sqrt(12 * max(0.0, burst.modulation_power() - wander) / burst.power) - 12 / math.sqrt(
+            energy
+        )
         return change > _MAX_TURN * burst.length(window.size) / window.base.rate

@@ -92,7 +92,11 @@ class Window:
         if count < 8:
             return 0.0
         trust = 1 / (1 + self.spikes[part] + self.doubt[part])
-        slow = (self.residual[:, part] * (tone.carrier(part).conj() * trust)).reshape(-1, count, block).mean(axis=2)
+        slow = (
+            (self.residual[:, part] * (tone.carrier(part).conj() * trust))
+            .reshape(-1, count, block)
+            .mean(axis=2)
+        )
         # A high quantile, but not the peak: that may be a pulse which is not modelled yet.
         power = np.sort(np.sum(np.abs(slow) ** 2, axis=0))[int(0.8 * count)]
         return max(0.0, power - 2.5 * len(slow) / block) * _WOBBLE_MARGIN_S * self.base.rate
