@@ -1,14 +1,19 @@
 """Walks that ignore the guidance, and what can go wrong on them. The tests use these too."""
 
 import math
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from avaloc.arrays import Floats
-from avaloc.hardware.simulation import Transmitter
+from avaloc.hardware.captures import write_sigmf
+from avaloc.hardware.simulation import Simulator, Transmitter
 from avaloc.hardware.simulation.avalanche import (
     ANTENNA_HEIGHT_M,
     PoseErrors,
@@ -17,7 +22,11 @@ from avaloc.hardware.simulation.avalanche import (
     pulse_record,
     random_avalanche,
 )
-from avaloc.records import Pulse
+from avaloc.hardware.simulation.searcher import Walk
+from avaloc.localizer.search import Search
+from avaloc.records import Fix, Pulse
+from avaloc.settings import Settings
+from avaloc.standard import CARRIER_HZ
 
 Route = Callable[[float], tuple[float, float, float]]  # seconds to x, y, heading
 
@@ -65,6 +74,7 @@ class Outing:
     errors: PoseErrors = field(default_factory=PoseErrors)
     seconds: float = 30.0
     depth_m: tuple[float, float] = (0.5, 3.0)
+    level: bool = False  # instead of a random slope
     change: Callable[[Transmitter, float], Transmitter] = lambda beacon, t: beacon  # as it is at time t
     spoil: Callable[[Pulse, np.random.Generator], Pulse] = lambda pulse, random: pulse
 
@@ -76,11 +86,42 @@ class Outing:
         for start in buried.starts(0, self.seconds).tolist():
             middle = start + buried.width_s / 2
             x, y, heading = self.route(middle)
-            truth = np.array([x, y, avalanche.surface(x, y) + ANTENNA_HEIGHT_M, heading, 0.0, 0.0])
+            truth = np.array(
+                [x, y, avalanche.surface(x, y) * (not self.level) + ANTENNA_HEIGHT_M, heading, 0.0, 0.0]
+            )
             beacon = self.change(buried, middle)
             if pulse := pulse_record(beacon, start, truth, random):
                 pulse.pose = sensor.read(middle, truth)
                 yield self.spoil(pulse, random), beacon
+
+    def watch(self, seed: int) -> list[tuple[Fix, float]]:
+        """After each pulse, every fix that has a position, with its miss."""
+        search, seen = Search(Settings()), []
+        for pulse, beacon in self.pulses(seed):
+            search.add(pulse)
+            seen += [(fix, miss(fix, beacon)) for fix in search.fixes() if fix.status != "none"]
+        return seen
+
+
+def miss(fix: Fix, beacon: Transmitter) -> float:
+    return math.inf if fix.x is None else math.dist((fix.x, fix.y), beacon.position[:2])
+
+
+def write_walk(walk: Walk, folder: Path, rate: float = 2000.0) -> tuple[Path, Path]:
+    """The walk as a capture and a track file."""
+    source = Simulator(walk.scene, rate=rate, centre_hz=CARRIER_HZ, bits=0, duration_s=walk.track[-1, 0])
+    track = folder / "track.csv"
+    np.savetxt(track, walk.track, fmt="%.4f", delimiter=",", header="t,x,y,z,heading,pitch,roll", comments="")
+    return write_sigmf(source, folder / "walk"), track
+
+
+def through_flowgraph(walk: Walk) -> list[Fix]:
+    """What `avaloc locate CAPTURE --track TRACK` makes of the walk."""
+    with tempfile.TemporaryDirectory() as folder:
+        capture, track = write_walk(walk, Path(folder), rate=50e3)
+        command = [sys.executable, "-m", "avaloc", "locate", capture, "--track", track, "--json"]
+        lines = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.splitlines()
+    return [msgspec.json.decode(line, type=Fix) for line in lines]
 
 
 def rescaled(pulse: Pulse, factor: float, unit: str = "T") -> Pulse:
@@ -111,6 +152,12 @@ def carried(beacon: Transmitter, t: float) -> Transmitter:
     return msgspec.structs.replace(beacon, position=(0.3, -0.5, 0.2), carried=True)
 
 
+def over_soil(beacon: Transmitter, t: float) -> Transmitter:
+    """On a pass from 40 m. From afar, conducting ground doubles a level moment and cancels an upright one."""
+    far = 1 - 1 / (1 + (abs(t - 40) / 15) ** 3)
+    return msgspec.structs.replace(beacon, moment=tuple(beacon.moment * (1 + far * np.array([1, 1, -0.9]))))
+
+
 AT_REST = {
     "Straight pass, exact track": Outing(errors=EXACT),
     "Straight pass": Outing(),
@@ -118,6 +165,9 @@ AT_REST = {
     "Standing still": Outing(still),
     "Standing for 40 s, then a straight pass": Outing(
         lambda t: straight(start_m=8)(max(t - 40, 0)), seconds=56
+    ),
+    "Straight pass from 40 m over conducting soil": Outing(
+        straight(start_m=40), seconds=46, change=over_soil
     ),
     "Straight pass, field in volts": Outing(spoil=in_volts),
     "Straight pass, one pulse in ten wild": Outing(spoil=with_outliers),

@@ -11,14 +11,15 @@ from avaloc.localizer.fit.uncertainty import CIRCLE95
 from avaloc.localizer.walk import model, verdict
 from avaloc.localizer.walk.estimate import Estimate
 from avaloc.localizer.walk.sightings import rough_range
+from avaloc.localizer.walk.victim import OVERHEAD_M, Victim
 from avaloc.records import Fix, Guidance, Pose, Pulse
 
 ARRIVED_M = 0.3
-VISITED_M = 1.0  # side steps begin once the searcher has been this close to the fix
 TRUSTED_SPREAD = 0.8  # a fix is walked to once its radius is under this fraction of its distance
-SHARP_M = 0.16  # a radius that needs no improving
-# The fraction of the variance that one more pulse must remove to be worth a side step,
-WORTHWHILE_GAIN, POLISHING_GAIN = 0.03, 0.12  # before and after the fix is located
+SHARP_M = 0.18  # a radius that needs no improving
+# The fraction of the variance that a side step must remove, and for how many pulses to keep asking for one,
+NARROWING = 0.03, 25  # until the fix is located,
+POLISHING = 0.12, 6  # and after that, or if the poses are too coarse for it ever to be.
 DIG_POSE_ERROR_M = 0.1
 WALKING_M_S = 1.0
 
@@ -32,34 +33,30 @@ def trusted(fix: Fix, pose: Pose) -> bool:
     return fix.radius95 < TRUSTED_SPREAD * math.dist((fix.x, fix.y, fix.z), (pose.x, pose.y, pose.z))
 
 
-def to_fix(
-    receiver: str, fix: Fix, estimate: Estimate, pose: Pose, pose_error_m: float, bias_deg: float
-) -> Guidance:
+def to_fix(receiver: str, fix: Fix, victim: Victim, pose: Pose, pose_error_m: float) -> Guidance:
     """Bearing and distance to the fix, or, once there, to the side step that would improve it."""
-    here, target = np.array([pose.x, pose.y]), estimate.best.position[:2]
-    distance, located = math.dist(here, target), fix.status == "located"
+    best, here = victim.estimate.best, np.array([pose.x, pose.y])
+    target, located = best.position[:2], fix.status == "located"
+    distance = math.dist(here, target)
     advice = Guidance(receiver=receiver, beacon=fix.beacon, mode="to_fix", message=f"{distance:.1f} m to go")
-    if not located or (fix.radius95 or 0) > SHARP_M:
-        advice.side_step = side_step(estimate, here, POLISHING_GAIN if located else WORTHWHILE_GAIN)
-    visited = np.linalg.norm(estimate.rows["position"][:, :2] - target, axis=1).min() < VISITED_M
-    if advice.side_step and visited and distance < estimate.best.range + VISITED_M:
+    least_gain, patience = POLISHING if located or pose_error_m > DIG_POSE_ERROR_M else NARROWING
+    if victim.lingered < patience and not (located and (fix.radius95 or 0) <= SHARP_M):
+        advice.side_step = side_step(victim.estimate, here, least_gain)
+    if advice.side_step and distance < OVERHEAD_M + best.range * bool(victim.lingered):
         target = np.array(advice.side_step)
         advice.mode, advice.message = "side_step", "step aside to narrow the fix"
+    elif distance < ARRIVED_M and pose_error_m > DIG_POSE_ERROR_M:
+        advice.message = (
+            f"your position is only good to {CIRCLE95 * pose_error_m:.1f} m: use your transceiver"
+        )
+    elif distance < ARRIVED_M and located:
+        advice.mode, advice.message = "dig", "probe and dig here"
     elif distance < ARRIVED_M:
-        if pose_error_m > DIG_POSE_ERROR_M:
-            advice.message = (
-                f"your position is only good to {CIRCLE95 * pose_error_m:.1f} m: use your transceiver"
-            )
-        elif advice.side_step and not located:
-            advice.message = "wait for a clear pulse"
-        elif located:
-            advice.mode, advice.message = "dig", "probe and dig here"
-        else:
-            advice.message = f"probe within {fix.radius95:.1f} m of here"
+        advice.message = f"probe within {fix.radius95:.1f} m of here"
     east, north = target - here
     advice.distance = math.hypot(east, north)
     advice.bearing = math.degrees(math.atan2(east, north)) % 360
-    advice.turn = _wrap(advice.bearing - (pose.heading - bias_deg))
+    advice.turn = _wrap(advice.bearing - pose.heading + victim.compass_biases().get(receiver, 0.0))
     return advice
 
 
@@ -67,10 +64,12 @@ def side_step(estimate: Estimate, here: Floats, least_gain: float) -> tuple[floa
     """The place near the fix whose pulse would tell most for the walk to it. None if none would help."""
     best = estimate.best
     nearest = estimate.rows[np.linalg.norm(estimate.rows["position"] - best.position, axis=1).argmin()]
-    drop = max(abs(nearest["position"][2] - best.position[2]), 1.0)
-    places = best.position[:2] + np.vstack([0.5 * drop * _RING, drop * _RING])
+    height, gradient, _ = estimate.track_plane()
+    drop = max(height, 1.0)
+    around = np.vstack([0.5 * drop * _RING, drop * _RING])
+    places = best.position[:2] + around
     trials = np.repeat(estimate.rows[-1:], len(places))
-    trials["position"][:, :2], trials["position"][:, 2] = places, best.position[2] + drop
+    trials["position"] = best.position + np.column_stack([around, drop + around @ gradient])
     trials["noise"], trials["strength"] = nearest["noise"], nearest["strength"]
     trials["time"] += np.linalg.norm(places - here, axis=1) / WALKING_M_S
     gain = estimate.gain(trials)
@@ -85,7 +84,7 @@ def side_step(estimate: Estimate, here: Floats, least_gain: float) -> tuple[floa
 
 
 def along_field_line(receiver: str, name: str, pulses: Sequence[Pulse], pose: Pose | None) -> Guidance:
-    """`pulses` are the latest few with a usable field. The line runs both ways: the rising strength picks one."""
+    """From the latest few usable pulses. The line runs both ways, and rising strength picks one."""
     last = pulses[-1]
     then = last.pose or Pose(x=0, y=0, z=0)
     right, forward, _ = antenna_to_world(0.0, then.pitch, then.roll) @ last.b

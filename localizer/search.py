@@ -62,8 +62,13 @@ class Search:
         for entry in sorted(unmarked, key=lambda entry: _priority(entry, heard[entry], pose)):
             if advice := self._guide(receiver, entry, heard[entry], pose):
                 return advice
-        message = "every beacon heard is marked" if self._roster.entries and not unmarked else "no signal"
-        return Guidance(receiver=receiver, beacon=None, mode="listen", message=f"{message}: keep searching")
+        if run is not None and _now(run, t) - run.blended_at < SILENT_S:
+            message = "signals overlap and may hide another victim: wait for them to part"
+        elif self._roster.entries and not unmarked:
+            message = "every beacon heard is marked: keep searching"
+        else:
+            message = "no signal: keep searching"
+        return Guidance(receiver=receiver, beacon=None, mode="listen", message=message)
 
     def error_map(self, name: str) -> tuple[Floats, Floats, Floats] | None:
         """x, y and cost[y, x] around the fix: roughly the rise in χ², at the best depth for each place."""
@@ -86,7 +91,7 @@ class Search:
         return entry
 
     def _fix(self, entry: Entry) -> Fix:
-        fix = verdict.judge(entry.name, entry.victim, self._settings)
+        fix = verdict.judge(entry.name, entry.victim, entry.latest, self._settings)
         fix.marked = entry.marked
         if self.origin and fix.x is not None and fix.y is not None and fix.z is not None:
             fix.lat, fix.lon, fix.height = geodesy.geodetic(fix.x, fix.y, fix.z, self.origin)
@@ -94,12 +99,12 @@ class Search:
 
     def _guide(self, receiver: str, entry: Entry, pulses: list[Pulse], pose: Pose | None) -> Guidance | None:
         victim, fields = entry.victim, list(filter(usable, pulses))
-        moving = victim.moving
+        moving = victim.motion.moving
         if pose is not None and victim.estimate.solutions and not moving:
-            fix = verdict.judge(entry.name, victim, self._settings)
+            fix = self._fix(entry)
             if fix.status == "located" or guidance.trusted(fix, pose) or not fields:
-                error, bias = position_error(pose, self._settings), victim.compass_biases().get(receiver, 0.0)
-                return guidance.to_fix(receiver, fix, victim.estimate, pose, error, bias)
+                error = position_error(pose, self._settings)
+                return guidance.to_fix(receiver, fix, victim, pose, error)
         if fields:
             advice = guidance.along_field_line(receiver, entry.name, fields, pose)
             if moving:
@@ -111,11 +116,12 @@ class Search:
         return None
 
 
+def _now(run: Run, t: float | None) -> float:
+    return run.last.t if t is None else max(run.last.t, t)
+
+
 def _lately(entry: Entry, run: Run | None, t: float | None) -> list[Pulse]:
-    if run is None:
-        return []
-    now = max(run.last.t, t or run.last.t)
-    return [pulse for pulse in entry.heard.get(run, ()) if now - pulse.t < SILENT_S]
+    return [pulse for pulse in entry.heard.get(run, ()) if _now(run, t) - pulse.t < SILENT_S] if run else []
 
 
 def _priority(entry: Entry, pulses: list[Pulse], pose: Pose | None) -> tuple[bool, float]:
@@ -125,4 +131,4 @@ def _priority(entry: Entry, pulses: list[Pulse], pose: Pose | None) -> tuple[boo
         distance = math.dist(estimate.best.position, (pose.x, pose.y, pose.z))
     else:
         distance = min(map(rough_range, pulses), default=math.inf)
-    return entry.victim.moving, distance
+    return entry.victim.motion.restless, distance

@@ -120,7 +120,7 @@ def pulse_record(
 ) -> Pulse | None:
     """What a detector at its theoretical limit reports of the pulse that starts at `t`; None if too weak.
 
-    `truth` is the antenna's pose at the pulse's middle. A like carrier among `company` spoils a pulse it overlaps.
+    `truth` is the antenna's pose at its middle. An overlap with a like carrier in `company` spoils it.
     """
     offset = truth[:3] * (not beacon.carried) - beacon.position
     field = major_axis(full_field(offset, beacon.moment)) @ antenna_to_world(*truth[3:])

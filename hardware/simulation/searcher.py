@@ -105,16 +105,13 @@ def follow(
             advice = guide.guidance(pulse.receiver)
             if advice.turn is not None:
                 walker.course = walker.heading + advice.turn
-            known = advice.mode in ("to_fix", "side_step", "dig") and advice.distance is not None
-            walker.ahead_m = (advice.distance or 0.0) if known else math.inf
-        arrived = advice is not None and advice.mode in ("to_fix", "dig") and walker.ahead_m < ON_THE_SPOT_M
-        if not arrived:
+            if advice.mode == "listen":
+                walker.ahead_m = 0.0 if marks else math.inf  # victims lie together: stay in range
+            else:
+                walker.ahead_m = math.inf if advice.mode == "field_line" else advice.distance or 0.0
+        if advice is None or advice.mode not in ("to_fix", "dig") or walker.ahead_m > ON_THE_SPOT_M:
             last_away = walker.t
-        elif (
-            advice
-            and advice.beacon
-            and (advice.mode == "dig" or (walker.t - last_away > PATIENCE_S and not advice.side_step))
-        ):
+        elif advice.beacon and (advice.mode == "dig" or walker.t - last_away > PATIENCE_S):
             guide.mark(advice.beacon)
             fix = next(fix for fix in guide.fixes() if fix.beacon == advice.beacon)
             marks.append(Mark(walker.t, walker.walked_m, fix))

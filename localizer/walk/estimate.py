@@ -11,7 +11,7 @@ from avaloc.localizer.walk import model
 from avaloc.localizer.walk.model import GAINS, MOMENT, Window
 from avaloc.localizer.walk.seeds import Seeds
 from avaloc.localizer.walk.sightings import SIGHTING, TYPICAL_MOMENT_AM2
-from avaloc.localizer.walk.solution import OUTLIER_CHI2, Anchor, Solution, refine
+from avaloc.localizer.walk.solution import OUTLIER_CHI2, SLOPE, Anchor, Solution, refine
 
 MIN_SIGHTINGS = 3
 SETTLED_SIGHTINGS = 6  # fewer cannot tell an outlier from a wrong solution
@@ -23,6 +23,8 @@ DROPPED_COST = 30.0  # a rival this much worse than the best is given up
 SAME_PLACE = 0.15  # of the range
 SEED_NEAR = 0.35  # of the range
 SEARCH_AFTER = 0.3  # of the range: a sighting this far from those already searched prompts a new search
+ONE_PLACE_M = 0.4
+UNDULATION = 0.05  # of the snow, in metres over one metre
 TRACKING_STEPS, SEED_STEPS = 2, 5
 
 
@@ -44,6 +46,10 @@ class Estimate:
     def misfit(self) -> float:
         """χ², with each outlier at the limit."""
         return self.best.chi2 + OUTLIER_CHI2 * int(self.best.outliers.sum()) if self.solutions else math.inf
+
+    @property
+    def from_one_place(self) -> bool:
+        return self.anchor is None and np.ptp(self.rows["position"], axis=0).max() < ONE_PLACE_M
 
     def explains(self, count: int, before: Self) -> bool:
         """Whether the last `count` sightings fit, and not at the expense of those that `before` explained."""
@@ -85,6 +91,17 @@ class Estimate:
         return np.einsum("nik,nij,njk->n", link[:, :, :2], spread, link[:, :, :2]) / np.trace(
             best.cov[:2, :2]
         )
+
+    def track_plane(self) -> tuple[float, Floats, float]:
+        """The nearby track's plane, as height over the beacon and gradient, and the track's distance."""
+        rows = self.rows[~self.best.outliers]
+        offset = rows["position"] - self.best.position
+        distance = np.hypot(offset[:, 0], offset[:, 1])
+        sigma = np.sqrt(rows["position_var"][:, 1] + UNDULATION**2 * (1 + distance**3))
+        design = np.column_stack([np.ones(len(rows)), offset[:, :2]]) / sigma[:, None]
+        level = np.diag([0, SLOPE**-2, SLOPE**-2])  # across a straight track, the slope is unknown
+        plane = np.linalg.lstsq(design.T @ design + level, design.T @ (offset[:, 2] / sigma), rcond=None)[0]
+        return float(plane[0]), plane[1:], float(distance.min())
 
     def _kept(self, count: int) -> Array:
         """The sightings that tell most."""

@@ -11,7 +11,7 @@ from avaloc.localizer.tracker import Tracker, mismatch
 from avaloc.localizer.walk import verdict
 from avaloc.localizer.walk.sightings import usable
 from avaloc.localizer.walk.victim import Victim
-from avaloc.records import Beacon, Pulse
+from avaloc.records import Beacon, Flag, Pulse
 from avaloc.settings.search import SearchSettings
 
 MAX_RUNS = 32
@@ -27,6 +27,7 @@ class Run:
     receiver: str
     offset: float  # from its clock to the search's
     last: Pulse
+    blended_at: float = -math.inf  # the latest mixture of pulses that went to no beacon
     tracker: Tracker = field(default_factory=Tracker)
     entries: dict[str, "Entry"] = field(default_factory=dict)  # by the tracker's name
 
@@ -39,6 +40,7 @@ class Entry:
     victim: Victim
     beacon: Beacon  # as first heard
     source: tuple[Run, str]  # who heard it last, and under what name
+    latest: Pulse
     heard: dict[Run, deque[Pulse]] = field(default_factory=dict)  # the latest pulses
     pulses: int = 0
     marked: bool = False
@@ -46,7 +48,7 @@ class Entry:
     def describe(self) -> Beacon:
         run, name = self.source
         beacon = next((beacon for beacon in run.tracker.beacons() if beacon.beacon == name), self.beacon)
-        flags = [*beacon.flags, "moving"] if self.victim.moving else beacon.flags
+        flags = [*beacon.flags, "moving"] if self.victim.motion.moving else beacon.flags
         return msgspec.structs.replace(beacon, beacon=self.name, pulses=self.pulses, flags=flags)
 
 
@@ -66,6 +68,8 @@ class Roster:
     def add(self, pulse: Pulse) -> None:
         run = self._run(pulse)
         given = run.tracker.add(pulse)
+        if not given and Flag.UNRESOLVED in pulse.flags:
+            run.blended_at = pulse.t
         for old, new in run.tracker.merged.items():
             if (entry := run.entries.pop(old, None)) and run.entries.setdefault(new, entry) is not entry:
                 self._merge(run.entries[new], entry)
@@ -73,7 +77,7 @@ class Roster:
             if name not in run.entries:
                 run.entries[name] = self._entry(run, name, [member for _, member in given])
             entry = run.entries[name]
-            entry.source, entry.pulses = (run, name), entry.pulses + 1
+            entry.source, entry.latest, entry.pulses = (run, name), member, entry.pulses + 1
             entry.heard.setdefault(run, deque(maxlen=4)).append(member)
             if member.pose is not None:
                 entry.victim.add(member, member.pose, member.middle + run.offset)
@@ -106,11 +110,11 @@ class Roster:
             beacon, run.receiver, [e for e in self.entries.values() if run not in e.heard]
         ):
             fits = [entry.victim.could_have_sent(p, pose, p.middle + run.offset) for p, pose in placed]
-            if 2 * sum(fits) >= len(fits) or entry.victim.moving:
+            if 2 * sum(fits) >= len(fits) or entry.victim.motion.moving:
                 return entry
         if len(self.entries) == MAX_ENTRIES:
             self._remove(min(self.entries.values(), key=lambda entry: (entry.marked, entry.pulses)), None)
-        entry = Entry(next(self._names), Victim(self._settings), beacon, (run, name))
+        entry = Entry(next(self._names), Victim(self._settings), beacon, (run, name), pulses[-1])
         self.entries[entry.name] = entry
         return entry
 
@@ -139,7 +143,7 @@ class Roster:
         # Suspicion of motion outweighs precision: merging must not clear a rescuer's beacon.
         keep.victim = min(
             (entry.victim for entry in pair),
-            key=lambda victim: (not victim.restless, verdict.radius(victim.estimate)),
+            key=lambda victim: (not victim.motion.restless, verdict.radius(victim.estimate)),
         )
         keep.heard, keep.pulses = keep.heard | drop.heard, keep.pulses + drop.pulses
         keep.marked = keep.marked or drop.marked

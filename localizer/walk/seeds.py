@@ -11,7 +11,7 @@ from avaloc.arrays import Array, Floats
 from avaloc.dipole import MU0_4PI
 from avaloc.localizer.fit.grid import sphere
 from avaloc.localizer.walk import model
-from avaloc.localizer.walk.sightings import TYPICAL_MOMENT_AM2, typical_range
+from avaloc.localizer.walk.sightings import TYPICAL_MOMENT_AM2, typical_range, world_field
 from avaloc.localizer.walk.solution import MAX_RANGE_M
 
 SIGHTINGS = 10
@@ -31,9 +31,7 @@ class Seeds:
     def __init__(self, rows: Array) -> None:
         rows = rows[rows["sensor"] == rows["sensor"][-1]]
         self._rows = rows = rows[_spread(rows)]
-        self._field = np.einsum("nij,nj,n->in", rows["to_world"], rows["direction"], rows["strength"])[
-            ..., None
-        ]
+        self._field = world_field(rows).T[..., None]
         self._variance = FIELD_ERROR**2 + np.einsum("nii->n", rows["noise"])[:, None] / 2
 
     def find(self) -> list[tuple[Floats, Floats]]:
@@ -82,7 +80,9 @@ class Seeds:
         if not centre["tesla"]:
             return np.geomspace(0.7, 60, 10)
         # Most of the ladder lies inside the typical range, for a shielded beacon.
-        return min(typical_range(centre["strength"]), MAX_RANGE_M) * np.array([0.2, 0.35, 0.55, 0.8, 1.15])
+        return min(typical_range(float(centre["strength"])), MAX_RANGE_M) * np.array(
+            [0.2, 0.35, 0.55, 0.8, 1.15]
+        )
 
 
 def _dot(a: Floats, b: Floats) -> Floats:

@@ -27,6 +27,7 @@ SIGHTING = np.dtype(
     ],
     align=True,
 )
+MAX_SENSORS = 8  # for one beacon
 
 # Horizontal errors per axis in metres, by quality: typical, for a pose that states none, and the least that
 # is believed. Receivers state their precision, which is far better than their accuracy without an RTK fix.
@@ -86,6 +87,11 @@ def sighting(pulse: Pulse, pose: Pose, time: float, sensor: int, settings: Searc
         [math.radians(min(max(error, MIN_ANGLE_ERROR_DEG), 180)) ** 2 for error in (heading, tilt)],
     )
     return np.array([row], dtype=SIGHTING)
+
+
+def world_field(rows: Array) -> Array:
+    """(n, 3): `b` in the world frame, as the compass has it."""
+    return np.einsum("nij,nj,n->ni", rows["to_world"], rows["direction"], rows["strength"])
 
 
 def _stated(error: float | None, default: float) -> float:

@@ -67,7 +67,7 @@ class Solution:
         return self.parameters[POSITION]
 
     def learn(self, factors: Floats) -> Floats:
-        """The factors on `model.Errors` after one step of restricted maximum likelihood. None goes under 1."""
+        """The factors on `model.Errors` after one step of restricted maximum likelihood; at least 1."""
         weighted, pull = self.weight @ self.jacobian, self.weight @ self.residual
         projection = self.weight - weighted @ self.cov @ weighted.T
         own, pulls, errors = model.diagonal_blocks(projection), model.unstack(pull), self.errors

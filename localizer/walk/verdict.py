@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from avaloc.arrays import Array, Floats
+from avaloc.arrays import Floats
 from avaloc.localizer.fit.uncertainty import CIRCLE95, radius95
 from avaloc.localizer.points import moment_warnings
 from avaloc.localizer.walk.estimate import MAX_SIGHTINGS, Estimate
 from avaloc.localizer.walk.model import BIASES, MOMENT, POSITION
+from avaloc.localizer.walk.motion import DOUBTFUL_M_S
 from avaloc.localizer.walk.solution import Solution
-from avaloc.localizer.walk.victim import DOUBTFUL_M_S, Victim
-from avaloc.records import LOCATED_RADIUS_M, Fix
+from avaloc.localizer.walk.victim import Victim
+from avaloc.records import LOCATED_RADIUS_M, UNTRUSTED_FIELD, Fix, Flag, Pulse
 from avaloc.settings.search import SearchSettings
 from avaloc.standard import MAX_MOMENT_AM2, MIN_MOMENT_AM2
 
@@ -19,12 +20,13 @@ METHOD = "walk"
 
 MIN_PULSES = 5
 AGREEING = 0.75  # of the sightings kept
-STILL_M = 0.4
 RIVAL_COST = 16.0  # a rival within this of the best forbids `located`
 LIKELY_COST = 6.0  # and within this, it lies inside `radius95`
 DOUBTFUL_STRAYS = 2
 PLAUSIBLE_BIAS_DEG = 10.0
 DEPTH_REACH_M = 5.0  # from the track, beyond which the snow's height is unknown
+
+_MOVING = "the transmitter is moving, or the track is far worse than stated: is a rescuer's beacon sending?"
 
 
 def rivals(estimate: Estimate, within: float = RIVAL_COST) -> list[Solution]:
@@ -48,25 +50,17 @@ def _freedom(estimate: Estimate) -> int:
     return 3 * (len(estimate.rows) if estimate.anchor is None else MAX_SIGHTINGS)
 
 
-def judge(name: str, victim: Victim, settings: SearchSettings) -> Fix:
+def judge(name: str, victim: Victim, latest: Pulse, settings: SearchSettings) -> Fix:
     estimate = victim.estimate
     if not estimate.solutions:
-        few = "too few pulses so far: keep walking"
-        unusable = "no pulse had both a pose and a usable three-channel field"
-        return Fix(beacon=name, status="none", reason=few if len(estimate.rows) else unusable, method=METHOD)
-    best, radius_m = estimate.best, radius(estimate)
-    if victim.moving or (
-        estimate.anchor is None and np.ptp(estimate.rows["position"], axis=0).max() < STILL_M
-    ):
-        # The fit's curvature says nothing here. The pulse's strength still bounds the range.
-        place, reach = victim.within
-        radius_m = math.dist(place, best.position) + reach
-    cov = best.cov[POSITION, POSITION]
-    cov = cov + np.eye(3) * max(radius_m**2 - float(radius95(cov, _freedom(estimate))) ** 2, 0) / CIRCLE95**2
+        reason = _no_position(victim, latest)
+        return Fix(beacon=name, status="none", reason=reason, method=METHOD, warnings=_warnings(victim))
+    best = estimate.best
+    radius_m, cov = _spread(victim)
     size = math.hypot(*best.parameters[MOMENT])
     moment = size if estimate.rows["tesla"].any() else None
-    drop, reach = _under_the_track(estimate.rows[~best.outliers], best.position)
-    reason = _doubt(victim, radius_m) or _not_a_burial(victim, moment, drop, reach, settings)
+    drop, _, reach = estimate.track_plane()
+    reason = _doubt(victim, radius_m) or _not_a_burial(victim, moment, drop, settings)
     x, y, z = best.position.tolist()
     return Fix(
         beacon=name,
@@ -86,15 +80,38 @@ def judge(name: str, victim: Victim, settings: SearchSettings) -> Fix:
     )
 
 
+def _no_position(victim: Victim, latest: Pulse) -> str:
+    if victim.motion.moving:
+        return _MOVING
+    if len(latest.b) < 3:
+        return f"a position needs three channels, and the pulses have {len(latest.b)}"
+    if spoilt := sorted(UNTRUSTED_FIELD.intersection(latest.flags)):
+        advice = ": calibrate the antenna" if Flag.ELLIPTICAL in spoilt else ""
+        return f"the pulses are flagged {', '.join(spoilt)}, so their field cannot be used{advice}"
+    return "too few pulses so far: keep walking" if latest.pose else "the pulses have no pose"
+
+
+def _spread(victim: Victim) -> tuple[float, Floats]:
+    """`radius95` and a covariance to match."""
+    estimate, best = victim.estimate, victim.estimate.best
+    if victim.motion.moving or estimate.from_one_place:
+        # The fit's curvature says nothing here. The pulse's strength still bounds the range.
+        radius_m = math.dist(victim.heard_at, best.position) + victim.within_m
+        return radius_m, np.eye(3) * (radius_m / CIRCLE95) ** 2
+    cov = best.cov[POSITION, POSITION]
+    for rival in rivals(estimate, LIKELY_COST):
+        apart = (rival.position - best.position) / CIRCLE95
+        cov = cov + np.outer(apart, apart) + rival.cov[POSITION, POSITION]
+    return radius(estimate), cov
+
+
 def _doubt(victim: Victim, radius_m: float) -> str:
     """Why the position cannot be trusted, and what would help; empty if it can."""
     estimate, best = victim.estimate, victim.estimate.best
-    if victim.moving:
-        return (
-            "the transmitter is moving, or the track is far worse than stated: is a rescuer's beacon sending?"
-        )
-    if victim.restless:
-        return f"the transmitter was moving {victim.time - victim.moved_at:.0f} s ago: it may be a rescuer's"
+    if victim.motion.moving:
+        return _MOVING
+    if victim.motion.restless:
+        return f"the transmitter was moving {victim.motion.still_s:.0f} s ago: it may be a rescuer's"
     if len(victim.strays) >= DOUBTFUL_STRAYS:
         return f"the last {len(victim.strays)} pulses do not fit: the beacon may have moved; keep walking"
     if others := rivals(estimate):
@@ -125,49 +142,35 @@ def _remedy(estimate: Estimate) -> str:
     return "walk around the spot, with the antenna low"
 
 
-def _not_a_burial(
-    victim: Victim, moment: float | None, drop: float, reach: float, settings: SearchSettings
-) -> str:
+def _not_a_burial(victim: Victim, moment: float | None, drop: float, settings: SearchSettings) -> str:
     """Why a precise solution may yet be somebody on the surface."""
     estimate, best = victim.estimate, victim.estimate.best
-    if victim.may_be_moving:
+    if victim.motion.doubtful:
         return "the transmitter may be moving: keep walking"
-    carried_high = drop < 0.25 * settings.antenna_height_m - 0.05
-    if carried_high and reach < 0.5:
-        return "the transmitter is as high as the antenna, not under the snow: is a rescuer's beacon sending?"
+    if drop < 0.25 * settings.antenna_height_m - 0.05:
+        return "the transmitter seems as high as the antenna, not under the snow: is it a rescuer's?"
     # From a straight, steady pass, a steadily moving beacon looks exactly like one at rest that has
     # another moment, seen with another compass bias. So there, both must be ordinary.
-    if victim.velocity.sigma > DOUBTFUL_M_S and estimate.anchor is None:
+    if victim.motion.velocity.sigma > DOUBTFUL_M_S and estimate.anchor is None:
         odd_moment = moment is not None and not MIN_MOMENT_AM2 * 0.9 < moment < 1.1 * MAX_MOMENT_AM2
         odd_bias = np.degrees(np.abs(best.parameters[BIASES])).max() > PLAUSIBLE_BIAS_DEG
-        if carried_high or odd_moment or odd_bias:
+        if odd_moment or odd_bias:
             return "a moving transmitter would look the same from this straight pass: stop or turn"
     return ""
 
 
-def _under_the_track(rows: Array, position: Floats) -> tuple[float, float]:
-    """How far `position` lies under the plane of the nearby track, and how far it is from that track."""
-    offset = rows["position"] - position
-    distance = np.hypot(offset[:, 0], offset[:, 1])
-    sigma = np.sqrt(rows["position_var"][:, 1] + 0.05**2 + (0.05 * distance**1.5) ** 2)  # the snow undulates
-    design = np.column_stack([np.ones(len(rows)), offset[:, :2]]) / sigma[:, None]
-    level = np.diag([1e-12, 4.0, 4.0])  # across a straight track the slope is unknown: take it as level
-    drop = np.linalg.solve(design.T @ design + level, design.T @ (offset[:, 2] / sigma))[0]
-    return float(drop), float(distance.min(initial=math.inf))
-
-
 def _warnings(victim: Victim) -> list[str]:
     warnings = []
-    if victim.moving:
+    if victim.motion.moving:
         return ["moving transmitter"]
-    if victim.moved_at > -math.inf:
+    if victim.motion.still_s < math.inf:
         warnings.append("the transmitter was moving earlier")
     if victim.switched_at:
         warnings.append("the beacon switched its antenna or was turned")
     if victim.set_aside > max(2, victim.used / 20):
         warnings.append(f"{victim.set_aside} pulses did not fit and were set aside")
     for receiver, bias in victim.compass_biases().items():
-        if abs(bias) > PLAUSIBLE_BIAS_DEG + 2:
+        if abs(bias) > PLAUSIBLE_BIAS_DEG:
             warnings.append(
                 f"the compass of {receiver} reads {bias:+.0f}° off: check declination and mounting"
             )
