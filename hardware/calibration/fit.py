@@ -226,10 +226,10 @@ def _outcome(problem: _Problem, model: _Model, unit: str, moment: float | None, 
             "input_unit": unit,
             "scale": scale,
             "freq_hz": round(problem.freq_hz, 2),
-            "response_real": _rounded(response.real),
-            "response_imag": _rounded(response.imag),
-            "gain_db_per_hz": _rounded(model.slopes.real * 20 / np.log(10)),
-            "phase_deg_per_hz": _rounded(np.degrees(model.slopes.imag)),
+            "response_real": _rounded(response.real, np.abs(response).max()),
+            "response_imag": _rounded(response.imag, np.abs(response).max()),
+            "gain_db_per_hz": _rounded(model.slopes.real * 20 / np.log(10), 1.0),
+            "phase_deg_per_hz": _rounded(np.degrees(model.slopes.imag), 1.0),
             "direction_error_deg": round(error_deg, 3),
         },
         Calibration,
@@ -245,7 +245,6 @@ def _outcome(problem: _Problem, model: _Model, unit: str, moment: float | None, 
     )
 
 
-def _rounded(values: Floats) -> Any:
-    """To seven digits of the largest, as plain lists."""
-    digits = 6 - int(np.floor(np.log10(np.abs(values).max() + 1e-30)))
-    return (np.vectorize(round)(values.astype(object), min(digits, 30)) + 0.0).tolist()
+def _rounded(values: Floats, scale: float) -> Any:
+    """To a millionth of `scale`, as plain lists."""
+    return (np.round(values, 6 - int(np.log10(scale))) + 0.0).tolist()

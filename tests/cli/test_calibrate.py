@@ -35,6 +35,7 @@ def bench(tmp_path_factory):
         capture(folder / row["capture"], beacon, rate=4000, duration_s=2)
     done = avaloc("calibrate", "placements.csv", cwd=folder)
     assert "assumes a moment of 9 mA·m²" in done.stderr
+    assert "add a beacon on another carrier" in done.stderr
     return folder
 
 
