@@ -1,9 +1,7 @@
 """The two processes that `field` supervises: `python -m avaloc.cli.field_child serve|receive`."""
 
 import contextlib
-import ctypes
 import os
-import signal
 import socket
 import sys
 import threading
@@ -14,6 +12,7 @@ from pathlib import Path
 import msgspec
 
 from avaloc.cli.field_supervisor import BEAT_S, EXIT_STOPPED, Beat, Orders
+from avaloc.cli.orphans import die_with_parent
 from avaloc.cli.output import note
 from avaloc.errors import AvalocError
 from avaloc.localizer.service import wording
@@ -23,7 +22,6 @@ from avaloc.localizer.service.views import State
 from avaloc.records import Status
 from avaloc.settings import override
 
-PR_SET_PDEATHSIG = 1
 STARVED_S = 30.0  # without samples for this long, a driver may be stuck where only a restart reaches it
 
 Send = Callable[[Beat], None]
@@ -103,8 +101,7 @@ def _die_with_supervisor(line: socket.socket) -> None:
             line.recv(1)
         os._exit(EXIT_STOPPED)
 
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    die_with_parent()
     threading.Thread(target=watch, daemon=True).start()
 
 

@@ -2,12 +2,10 @@
 
 import contextlib
 import functools
-import http.client
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
 
 import click
 import msgspec
@@ -15,14 +13,11 @@ import msgspec
 from avaloc.cli.field import with_default_journal
 from avaloc.cli.options import json_option, stacked, with_settings
 from avaloc.cli.output import note, say, say_json
-from avaloc.errors import AvalocError, InputError
 from avaloc.localizer.service import access, entries, wording
-from avaloc.localizer.service.views import PointView, State
+from avaloc.localizer.service.client import request
+from avaloc.localizer.service.views import PointView
 from avaloc.records import Pose
 from avaloc.settings import Settings
-
-STATUS_TIMEOUT_S = 5
-ACTION_TIMEOUT_S = 60  # the longest measurement, and the fit after it
 
 
 @dataclass
@@ -30,36 +25,8 @@ class _Remote:
     url: str
     as_json: bool
 
-    def request(self, action: entries.Action | None = None) -> State:
-        try:
-            parts = urlsplit(self.url if "//" in self.url else f"//{self.url}")
-            timeout = ACTION_TIMEOUT_S if action else STATUS_TIMEOUT_S
-            connection = http.client.HTTPConnection(parts.hostname or "", parts.port, timeout=timeout)
-            token = parse_qs(parts.query).get("token", [""])[0]
-            headers = {"Content-Type": "application/json", "Authorization": f"Bearer {token}"}
-            if action:
-                connection.request("POST", "/api/action", msgspec.json.encode(action), headers)
-            else:
-                connection.request("GET", "/api/state", headers=headers)
-            response = connection.getresponse()
-            body = response.read()
-            connection.close()
-        except (ValueError, http.client.InvalidURL):
-            raise InputError("--url: expected the link that 'avaloc serve' printed") from None
-        except (OSError, http.client.HTTPException) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise AvalocError(f"no localizer answers at {parts.netloc} ({cause})") from None
-        if response.status == 401:
-            raise InputError("the localizer wants its token: give --url the whole link that it printed")
-        if response.status in (400, 403, 409):
-            raise InputError(body.decode(errors="replace")[:500])
-        try:
-            return msgspec.json.decode(body, type=State)
-        except msgspec.DecodeError:
-            raise AvalocError(f"{parts.netloc} does not answer as a localizer does") from None
-
     def show(self, action: entries.Action | None = None) -> None:
-        state = self.request(action)
+        state = request(self.url, action)
         if self.as_json:
             say_json(state)
             return
@@ -149,7 +116,7 @@ def measure(remote: _Remote, name: str | None, receiver: str | None, **place: An
 @_with_remote
 def move(remote: _Remote, name: str, **place: Any) -> None:
     """Correct a point's coordinates, keeping what was heard there."""
-    poses = {point.name: point.pose for point in remote.request().findings.points}
+    poses = {point.name: point.pose for point in request(remote.url).findings.points}
     pose = msgspec.structs.replace(poses.get(name, Pose(x=0, y=0, z=0)), **_given(place))
     remote.show(entries.Move(name=name, pose=pose))
 
