@@ -14,7 +14,7 @@ from avaloc.hardware.simulation.searcher import Walker, follow, guided_walk
 from avaloc.localizer.search import Search
 from avaloc.settings import Settings
 from benchmarks.standard_search import standard_search
-from benchmarks.walk_scenes import AT_REST, MOVING, Outing, circle, miss, through_flowgraph
+from benchmarks.walk_scenes import AT_REST, FAULTY_ANTENNA, MOVING, Outing, circle, miss, through_flowgraph
 
 FIRST_SEED = 10_000  # apart from the tests' seeds
 WRONG_M = 0.5
@@ -107,10 +107,10 @@ def flowgraph_table(walks=4):
         row(len(victims), f"{walk.track[-1, 0]:.0f} s", *cells, ", ".join(fix.status for fix in fixes))
 
 
-def unguided_table(walks=50):
+def unguided_table(walks=40):
     print("| Walk | Ends `located` | Median miss | `radius95` | Inside it | Ever wrongly | Flagged |")
     print("|---|---|---|---|---|---|---|")
-    for name, outing in AT_REST.items():
+    for name, outing in (AT_REST | FAULTY_ANTENNA).items():
         runs = [outing.watch(seed) for seed in range(FIRST_SEED, FIRST_SEED + walks)]
         ends = [run[-1] for run in runs]
         row(

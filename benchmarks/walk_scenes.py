@@ -133,6 +133,10 @@ def in_volts(pulse: Pulse, random: np.random.Generator) -> Pulse:
     return rescaled(pulse, 3e9, "V")
 
 
+def miswired(*gains: float) -> Callable[[Pulse, np.random.Generator], Pulse]:
+    return lambda pulse, random: msgspec.structs.replace(pulse, b=np.multiply(pulse.b, gains).tolist())
+
+
 def with_outliers(pulse: Pulse, random: np.random.Generator) -> Pulse:
     """One pulse in ten has a wild field or a wild position."""
     chance = random.uniform()
@@ -181,6 +185,13 @@ AT_REST = {
     "Zigzag, 0.2 m of white error, unstated": Outing(zigzag, _gnss(0.2, "track", 0)),
     "Zigzag, 0.4 m correlated over 20 s, unstated": Outing(zigzag, _gnss(0.4, "track", 20)),
     "Zigzag, 2.5 m correlated over 60 s, unstated": Outing(zigzag, _gnss(2.5, "track")),
+}
+
+FAULTY_ANTENNA = {
+    "Zigzag, antenna gains 20 % off": Outing(zigzag, spoil=miswired(1.2, 0.8, 1)),
+    "Straight pass, antenna gains 20 % off": Outing(spoil=miswired(1.2, 0.8, 1)),
+    "Zigzag, channel 1 reversed": Outing(zigzag, spoil=miswired(-1, 1, 1)),
+    "Straight pass, channel 1 reversed": Outing(spoil=miswired(-1, 1, 1)),
 }
 
 MOVING = {

@@ -91,8 +91,8 @@ class Search:
         return entry
 
     def _fix(self, entry: Entry) -> Fix:
-        fix = verdict.judge(entry.name, entry.victim, entry.latest, self._settings)
-        fix.marked = entry.marked
+        entry.fix = entry.fix or verdict.judge(entry.name, entry.victim, entry.latest, self._settings)
+        fix = msgspec.structs.replace(entry.fix, marked=entry.marked, warnings=list(entry.fix.warnings))
         if self.origin and fix.x is not None and fix.y is not None and fix.z is not None:
             fix.lat, fix.lon, fix.height = geodesy.geodetic(fix.x, fix.y, fix.z, self.origin)
         return fix

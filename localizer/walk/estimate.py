@@ -34,7 +34,7 @@ class Estimate:
 
     rows: Array = field(default_factory=lambda: np.empty(0, SIGHTING))
     solutions: tuple[Solution, ...] = ()  # best first
-    factors: Floats = field(default_factory=lambda: np.ones(4))  # on the parts of `model.Errors`
+    factors: Floats = field(default_factory=lambda: np.ones(len(model.FACTORS)))
     anchor: Anchor | None = None
     searched: Floats = field(default_factory=lambda: np.empty((0, 3)))  # from where, lately
 

@@ -15,6 +15,9 @@ from avaloc.dipole import MU0_4PI, WAVENUMBER
 POSITION, MOMENT = slice(0, 3), slice(3, 6)
 BIASES, GAINS = slice(6, None, 2), slice(7, None, 2)
 
+# The factors on the parts of `Errors`.
+FACTORS = WANDER, ANTENNA, JITTER, ATTITUDE, FIELD = range(5)
+
 CLOSEST_M = 0.05
 
 # Errors, as standard deviations. Those of the field are fractions of its strength.
@@ -120,16 +123,24 @@ def diagonal_blocks(matrix: Floats) -> Floats:
     return np.einsum("injn->nij", matrix.reshape(3, n, 3, n))
 
 
+def component_blocks(matrix: Floats) -> Floats:
+    """A writable (3, n, n) view of each component's own part."""
+    n = len(matrix) // 3
+    return np.einsum("iaib->iab", matrix.reshape(3, n, 3, n))
+
+
 class Errors(NamedTuple):
     """The covariance of the sightings in parts. All but `known` are scaled by a factor that is learnt."""
 
     known: Floats  # (3n, 3n)
     wander: Floats  # (3n, 3n)
+    calibration: Floats  # (n, n), alike in each component
     white: Floats  # (3, n, 3, 3): position jitter, attitude, scatter
 
     def total(self, factors: Floats) -> Floats:
-        total = self.known + factors[0] * self.wander
-        diagonal_blocks(total)[:] += np.einsum("k,knij->nij", factors[1:], self.white)
+        total = self.known + factors[WANDER] * self.wander
+        component_blocks(total)[:] += factors[ANTENNA] * self.calibration
+        diagonal_blocks(total)[:] += np.einsum("k,knij->nij", factors[JITTER:], self.white)
         return total
 
 
@@ -162,10 +173,11 @@ def errors(window: Window, prediction: Prediction) -> Errors:
     alike = np.exp(prediction.sight @ prediction.sight.T - 1 - (log_range[:, None] - log_range) ** 2 / 2)
     known += _products(stack(window.to_antenna * distortion[:, None, None])) * alike[:, None]
 
-    np.einsum("iaib->iab", known)[:] += CALIBRATION**2 * (field @ field.T) * window.same_sensor
     known = known.reshape(3 * n, 3 * n)
     diagonal_blocks(known)[:] += window.rows["noise"] + (1e-6 + (distortion / 20) ** 2)[:, None, None] * _EYE
-    return Errors(known, wander.reshape(3 * n, 3 * n), white_errors(window.rows, window.jitter, prediction))
+    calibration = CALIBRATION**2 * (field @ field.T) * window.same_sensor
+    white = white_errors(window.rows, window.jitter, prediction)
+    return Errors(known, wander.reshape(3 * n, 3 * n), calibration, white)
 
 
 def _products(loadings: Floats) -> Floats:

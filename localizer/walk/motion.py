@@ -7,7 +7,7 @@ import numpy as np
 
 from avaloc.arrays import Array
 from avaloc.localizer.walk.estimate import SETTLED_SIGHTINGS, Estimate
-from avaloc.localizer.walk.model import SCATTER
+from avaloc.localizer.walk.model import FIELD, SCATTER, WANDER
 from avaloc.localizer.walk.sightings import MAX_SENSORS, rough_range, world_field
 from avaloc.localizer.walk.solution import Velocity
 from avaloc.records import Pulse
@@ -93,7 +93,7 @@ class Motion:
             return False
         if estimate.from_one_place:
             return _restless_field(estimate.rows)
-        wander, *_, scatter = estimate.factors
+        wander, scatter = estimate.factors[[WANDER, FIELD]]
         return (
             (wander > WANDER_FACTOR and wander * estimate.rows["position_var"][-1, 0] > WANDER_M**2)
             or scatter > (WILD_SCATTER / SCATTER) ** 2

@@ -11,7 +11,7 @@ from avaloc.localizer.tracker import Tracker, mismatch
 from avaloc.localizer.walk import verdict
 from avaloc.localizer.walk.sightings import usable
 from avaloc.localizer.walk.victim import Victim
-from avaloc.records import Beacon, Flag, Pulse
+from avaloc.records import Beacon, Fix, Flag, Pulse
 from avaloc.settings.search import SearchSettings
 
 MAX_RUNS = 32
@@ -44,6 +44,7 @@ class Entry:
     heard: dict[Run, deque[Pulse]] = field(default_factory=dict)  # the latest pulses
     pulses: int = 0
     marked: bool = False
+    fix: Fix | None = None  # kept from when it was last asked for, until the next pulse
 
     def describe(self) -> Beacon:
         run, name = self.source
@@ -78,6 +79,7 @@ class Roster:
                 run.entries[name] = self._entry(run, name, [member for _, member in given])
             entry = run.entries[name]
             entry.source, entry.latest, entry.pulses = (run, name), member, entry.pulses + 1
+            entry.fix = None
             entry.heard.setdefault(run, deque(maxlen=4)).append(member)
             if member.pose is not None:
                 entry.victim.add(member, member.pose, member.middle + run.offset)
@@ -146,7 +148,7 @@ class Roster:
             key=lambda victim: (not victim.motion.restless, verdict.radius(victim.estimate)),
         )
         keep.heard, keep.pulses = keep.heard | drop.heard, keep.pulses + drop.pulses
-        keep.marked = keep.marked or drop.marked
+        keep.marked, keep.fix = keep.marked or drop.marked, None
         self._remove(drop, keep)
 
     def _remove(self, entry: Entry, heir: Entry | None) -> None:

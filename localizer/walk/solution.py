@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from avaloc.arrays import Array, Bools, Floats
 from avaloc.localizer.walk import model
-from avaloc.localizer.walk.model import BIASES, GAINS, MOMENT, POSITION, Window
+from avaloc.localizer.walk.model import BIASES, GAINS, JITTER, MOMENT, POSITION, WANDER, Window
 from avaloc.localizer.walk.sightings import TYPICAL_MOMENT_AM2
 
 MAX_RANGE_M = 300.0
@@ -71,12 +71,20 @@ class Solution:
         weighted, pull = self.weight @ self.jacobian, self.weight @ self.residual
         projection = self.weight - weighted @ self.cov @ weighted.T
         own, pulls, errors = model.diagonal_blocks(projection), model.unstack(pull), self.errors
-        seen = [pull @ errors.wander @ pull, *np.einsum("ni,knij,nj->k", pulls, errors.white, pulls)]
-        expected = [np.vdot(projection, errors.wander), *np.einsum("nij,knij->k", own, errors.white)]
+        seen = [
+            pull @ errors.wander @ pull,
+            np.vdot(pulls, errors.calibration @ pulls),
+            *np.einsum("ni,knij,nj->k", pulls, errors.white, pulls),
+        ]
+        expected = [
+            np.vdot(projection, errors.wander),
+            np.vdot(model.component_blocks(projection).sum(axis=0), errors.calibration),
+            *np.einsum("nij,knij->k", own, errors.white),
+        ]
         # A prior of scaled inverse χ² form keeps a factor near 1 until the residuals clearly object.
         # Wander barely shows in residuals, so a track with more jitter than stated is presumed to have it.
-        presumed = np.ones(4)
-        presumed[0] = min(max(factors[1] / 1.5, 1.0) ** 2.5, 30 * factors[1])
+        presumed = np.ones(len(factors))
+        presumed[WANDER] = min(max(factors[JITTER] / 1.5, 1.0) ** 2.5, 30 * factors[JITTER])
         learnt = (factors**2 * seen + FACTOR_PRIOR_DOF * presumed) / (
             factors * np.abs(expected) + FACTOR_PRIOR_DOF
         )

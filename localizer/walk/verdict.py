@@ -8,7 +8,7 @@ from avaloc.arrays import Floats
 from avaloc.localizer.fit.uncertainty import CIRCLE95, radius95
 from avaloc.localizer.points import moment_warnings
 from avaloc.localizer.walk.estimate import MAX_SIGHTINGS, Estimate
-from avaloc.localizer.walk.model import BIASES, MOMENT, POSITION
+from avaloc.localizer.walk.model import ANTENNA, BIASES, CALIBRATION, MOMENT, POSITION, WANDER
 from avaloc.localizer.walk.motion import DOUBTFUL_M_S
 from avaloc.localizer.walk.solution import Solution
 from avaloc.localizer.walk.victim import Victim
@@ -24,9 +24,10 @@ RIVAL_COST = 16.0  # a rival within this of the best forbids `located`
 LIKELY_COST = 6.0  # and within this, it lies inside `radius95`
 DOUBTFUL_STRAYS = 2
 PLAUSIBLE_BIAS_DEG = 10.0
+FAULTY_ANTENNA = 0.04  # of each element of its response
 DEPTH_REACH_M = 5.0  # from the track, beyond which the snow's height is unknown
 
-_MOVING = "the transmitter is moving, or the track is far worse than stated: is a rescuer's beacon sending?"
+_MOVING = "the transmitter is moving: is a rescuer's beacon sending? If not, check the track and the wiring"
 
 
 def rivals(estimate: Estimate, within: float = RIVAL_COST) -> list[Solution]:
@@ -117,6 +118,8 @@ def _doubt(victim: Victim, radius_m: float) -> str:
     if others := rivals(estimate):
         apart = math.dist(others[0].position, best.position)
         return f"a rival solution lies {apart:.1f} m away: step to the side"
+    if (error := CALIBRATION * math.sqrt(estimate.factors[ANTENNA])) > FAULTY_ANTENNA:
+        return f"the antenna's response seems {error:.0%} off: check the wiring and calibrate it"
     if radius_m > LOCATED_RADIUS_M:
         return f"the radius is {radius_m:.2f} m: {_remedy(estimate)}"
     agreeing = np.count_nonzero(~best.outliers)
@@ -131,7 +134,7 @@ def _track_error(estimate: Estimate) -> float:
         np.linalg.norm(estimate.rows["position"] - estimate.best.position, axis=1) <= 2 * estimate.best.range
     )
     variance = estimate.rows["position_var"][:, 0]
-    return math.sqrt(variance[near].min(initial=variance.max()) * estimate.factors[0])
+    return math.sqrt(variance[near].min(initial=variance.max()) * estimate.factors[WANDER])
 
 
 def _remedy(estimate: Estimate) -> str:

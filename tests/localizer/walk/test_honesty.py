@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 
 from avaloc.hardware.simulation.avalanche import PoseErrors
-from benchmarks.walk_scenes import AT_REST, EXACT, MOVING, Outing, circle, moved, rescaled, straight, zigzag
+from benchmarks.walk_scenes import (
+    AT_REST,
+    EXACT,
+    FAULTY_ANTENNA,
+    MOVING,
+    Outing,
+    circle,
+    moved,
+    rescaled,
+    straight,
+    zigzag,
+)
 
 SEEDS = range(4)
 COARSE = ("Standing still", "RTK float", "plain GNSS", "0.2 m of", "0.4 m corr", "2.5 m corr")
@@ -39,6 +50,14 @@ def test_a_moving_transmitter_is_never_located(name):
         fixes = [fix for fix, _ in MOVING[name].watch(seed)]
         assert {fix.status for fix in fixes} == {"uncertain"}
         assert any("moving" in fix.reason for fix in fixes)
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"), [("antenna gains 20 % off", "calibrate"), ("channel 1 reversed", "wiring")]
+)
+def test_a_walk_with_turns_exposes_a_faulty_antenna(name, advice):
+    fixes = [fix for fix, _ in FAULTY_ANTENNA[f"Zigzag, {name}"].watch(0)]
+    assert {fix.status for fix in fixes} == {"uncertain"} and advice in fixes[-1].reason
 
 
 def test_an_exact_track_gives_position_moment_and_depth():
