@@ -16,7 +16,7 @@ from avaloc.records import Beacon, Fix, Guidance, Origin, Pose, Pulse
 from avaloc.settings import Settings
 
 SILENT_S = 6.0  # after which a field line is too old to follow
-MAP_CELLS = 41
+MAP_CELLS, MAP_REACH_M = 61, 100.0
 
 
 class Search:
@@ -76,7 +76,7 @@ class Search:
         if not estimate.solutions:
             return None
         best = estimate.best
-        reach = min(max(1.5 * verdict.radius(estimate), best.range), 100.0)
+        reach = min(max(1.5 * verdict.radius(estimate), 2 * best.range), MAP_REACH_M)
         x, y = best.position[:2, None] + np.linspace(-reach, reach, MAP_CELLS)
         z = best.position[2] + best.range * np.array([-0.4, -0.2, -0.1, 0, 0.1, 0.2, 0.4])
         places = np.stack(np.meshgrid(x, y, z), axis=-1)

@@ -1,6 +1,9 @@
 """`locate CAPTURE --track TRACK` through the real flowgraph."""
 
 import json
+import math
+from functools import reduce
+from operator import xor
 from xml.etree import ElementTree
 
 import pymap3d
@@ -37,6 +40,36 @@ def test_three_victims_are_located_plotted_and_exported(recording, tmp_path):
         assert place == pytest.approx(victim, abs=0.15)
     assert len(ElementTree.parse(files[1]).findall("{*}wpt")) == 3
     assert files[0].stat().st_size > 10_000
+
+
+def nmea_log(track, quality):
+    sentences = []
+    for t, x, y, z, heading, pitch, roll in track:
+        lat, lon, height = pymap3d.enu2geodetic(x, y, z, *ORIGIN)
+        north, east = (
+            f"{int(angle):0{width}}{angle % 1 * 60:010.7f}" for angle, width in ((lat, 2), (lon, 3))
+        )
+        clock = f"12{int(t // 60):02}{t % 60:05.2f}"
+        sentences += [
+            f"GNGGA,{clock},{north},N,{east},E,{quality},20,0.6,{height - 48:.3f},M,48.0,M,1.0,0",
+            f"GPHDT,{heading:.1f},T",
+            f"YXXDR,A,{pitch:.1f},D,PTCH,A,{roll:.1f},D,ROLL",
+        ]
+    return "".join(f"${text}*{reduce(xor, text.encode()):02X}\r\n" for text in sentences)
+
+
+@pytest.mark.parametrize(
+    ("quality", "status"), [(4, "located"), (5, "uncertain")], ids=["RTK fixed", "RTK float"]
+)
+def test_an_nmea_log_gives_latitude_longitude_and_depth(recording, tmp_path, quality, status):
+    walk, capture, _ = recording
+    (log := tmp_path / "walk.nmea").write_text(nmea_log(walk.track, quality))
+    fixes = avaloc_json("locate", capture, "--track", log)
+    assert [fix["status"] for fix in fixes] == [status] * 3
+    places = {pymap3d.geodetic2enu(fix["lat"], fix["lon"], fix["height"], *ORIGIN): fix for fix in fixes}
+    first = min(places, key=lambda place: math.hypot(*place[:2]))  # buried under the snow's origin
+    assert first == pytest.approx(walk.scene.beacon[0].position, abs=0.15)
+    assert places[first]["depth"] == pytest.approx(-walk.scene.beacon[0].position[2], abs=0.2)
 
 
 def test_a_track_said_to_be_coarse_is_uncertain_and_has_nothing_to_export(recording, tmp_path):

@@ -87,8 +87,14 @@ def _plot(path: Path, search: "Search", fixes: list[Fix], track: list[Pose]) -> 
 
     from avaloc.localizer.plot import Panel, save_plot
 
-    places = np.array([(pose.x, pose.y) for pose in track])
-    save_plot(path, [Panel(fix, places, (), search.error_map(fix.beacon)) for fix in fixes])
+    panels = []
+    for fix in fixes:
+        places, error_map = np.array([(pose.x, pose.y) for pose in track]), search.error_map(fix.beacon)
+        if error_map is not None:  # show the end of the approach, not all of it
+            x, y, _ = error_map
+            places[((places < (x[0], y[0])) | (places > (x[-1], y[-1]))).any(axis=1)] = np.nan
+        panels.append(Panel(fix, places, (), error_map))
+    save_plot(path, panels)
 
 
 def _export(gpx: Path | None, geojson: Path | None, fixes: list[Fix], track: list[Pose]) -> None:

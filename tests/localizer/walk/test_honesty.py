@@ -146,3 +146,13 @@ def test_a_beacon_that_was_moved_is_found_again_after_a_rest():
     )  # one stray may be an outlier
     fix, miss = seen[-1]
     assert fix.status == "located" and miss < 0.1 and "moving earlier" in fix.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "afterwards",
+    [lambda t: zigzag(16), lambda t: circle(25.0, (0.0, 0.0))(t)],
+    ids=["standing overhead", "walking far away"],
+)
+def test_a_fix_outlasts_minutes_of_pulses_that_add_nothing(afterwards):
+    seen = Outing(lambda t: zigzag(t) if t < 20 else afterwards(t), seconds=200).watch(2)[30:]
+    assert all(fix.status == "located" and miss < fix.radius95 for fix, miss in seen)
