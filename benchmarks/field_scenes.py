@@ -126,9 +126,7 @@ def run(case, duration_s, seed=0):
 
 
 if __name__ == "__main__":
-    print(
-        "| Scene | Beacons listed | Pulses found | Fit to use | False | Median error of b | Scatter over b_cov |"
-    )
+    print("| Scene | Listed | Pulses found | Fit to use | False | Median error of b | Scatter over b_cov |")
     print("|---|---|---|---|---|---|---|")
     for name, case in CASES.items():
         result, listed = run(case, 30)

@@ -4,7 +4,7 @@ category: '[avaloc]'
 flags: [python]
 
 parameters:
-- {id: threshold_db, label: Threshold (dB), dtype: real, default: '14.5'}
+- {id: threshold_db, label: Threshold (dB), dtype: real, default: '14.7'}
 - {id: min_width_s, label: Shortest pulse (s), dtype: real, default: '0.07'}
 - {id: max_width_s, label: Longest pulse (s), dtype: real, default: '0.9'}
 - {id: calibration, label: Calibration file, dtype: file_open, default: '', hide: part}
@@ -53,7 +53,7 @@ documentation: |-
   Finds beacon pulses in the output of Beacon Bandpass with a bank of matched filters, and measures each
   one's signed field vector and its covariance.
 
-  Threshold (dB): the weakest pulse to report, as E/N0. 14.5 gives under one false pulse an hour. Live.
+  Threshold (dB): the weakest pulse to report, as E/N0. 14.7 gives under one false pulse an hour. Live.
   Shortest pulse (s), Longest pulse (s): the widths to search. Pulses from 0.6 times the one to 1.15 times
   the other are reported. Live.
   Calibration file: the antenna's response, from 'avaloc calibrate'. Live.

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class PulseDetector(TaggedBlock):
 
     def __init__(
         self,
-        threshold_db: float = 14.5,
+        threshold_db: float = 14.7,
         min_width_s: float = 0.07,
         max_width_s: float = 0.9,
         calibration: str = "",
@@ -42,7 +43,7 @@ class PulseDetector(TaggedBlock):
         receiver: str = "rx1",
     ) -> None:
         super().__init__("Pulse Detector", np.complex64, [np.float32])
-        self.wanted = {
+        self.wanted: dict[str, Any] = {
             "threshold_db": threshold_db,
             "min_width_s": min_width_s,
             "max_width_s": max_width_s,

@@ -56,7 +56,7 @@ class Heartbeat(gr.basic_block, Guarded):
 
     def status(self) -> Status:
         with self._lock:
-            fields = self._fields | {"pulses": self._pulses}
+            fields: dict[str, Any] = self._fields | {"pulses": self._pulses}
             warnings = [text[:_MAX_TEXT] for texts in self._warnings.values() for text in texts]
             if self.source_ended and self._pulses < self._fields.get("pulses", 0):
                 fields["state"] = "ok"  # some are still waiting for their pose

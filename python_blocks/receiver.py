@@ -84,7 +84,6 @@ class Receiver:
 
     def run(self) -> None:
         """Until the source ends, `stop` is called, or SIGINT or SIGTERM arrives. Raises AvalocError."""
-        joined = time.monotonic() + self._settings.receiver.join_s * self._publish
         if self._publish:
             self._bind()
         try:
@@ -98,7 +97,7 @@ class Receiver:
                 if not self.interrupted:
                     if self.on_start and self.info and not self._error:
                         self.on_start(self.info)
-                    time.sleep(max(0.0, joined - time.monotonic()))
+                    self._await_subscribers()
                     self._play()
         finally:
             self.source.close()
@@ -106,6 +105,12 @@ class Receiver:
             self._sink = None  # frees the port
         if self._error and not self.interrupted:
             raise self._error
+
+    def _await_subscribers(self) -> None:
+        """PUB drops what it sends before they have joined, and a file can be over in milliseconds."""
+        joined = time.monotonic() + self._settings.receiver.join_s * self._publish
+        while time.monotonic() < joined and not self.interrupted:
+            time.sleep(_POLL_S)
 
     def _bind(self) -> None:
         address = self._settings.receiver.address

@@ -22,7 +22,7 @@ class TaggedBlock(gr.basic_block, Guarded):
         self.start()
 
     def start(self) -> bool:
-        self._backlog = np.empty((len(self._out_sig), 0), self._out_sig[0])
+        self._backlog: Array = np.empty((len(self._out_sig), 0), self._out_sig[0])
         self._began = self._ended = False
         return True
 

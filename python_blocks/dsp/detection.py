@@ -32,9 +32,10 @@ from avaloc.settings.signal import DetectorSettings, FilterSettings
 _HOP = 400  # samples: two of the bandpass's frames
 _GUARD_S = 0.17
 _SETTLED_NOISE = 300  # independent samples behind its estimate
+_EDGE_CAUTION = 30  # a slow edge would pass for a jump of the noise
 _WINDOW_S = 2.6
 _SHORTEST_RUN_S = 0.05
-_MODEL_THRESHOLD = 28.5  # weaker bursts are not modelled; a higher setting only limits what is reported
+_MODEL_THRESHOLD = 29.6  # weaker bursts are not modelled; a higher setting only limits what is reported
 
 
 class Detector:
@@ -124,7 +125,7 @@ class Detector:
     def _take(self, samples: Array) -> list[Pulse]:
         self.position += samples.shape[1]
         self._waiting = np.concatenate([self._waiting, samples], axis=1)
-        pulses = []
+        pulses: list[Pulse] = []
         while True:
             # Hops end where the bandpass's frames do, so that no sample waits for both.
             end = self._origin + self._samples.shape[1] + 2 * self._base.ringing
@@ -172,6 +173,8 @@ class Detector:
             other is burst or other.steady for other in self._bursts
         ):
             guard = min(guard, int(3 * window.context + 5 * burst.edge_doubt(window.size)))
+        if burst.start < burst.edge_doubt(window.size) / 4:
+            guard += int(3 * burst.edge_doubt(window.size))  # cut off anyway, and perhaps a weak tone
         return burst.stop <= window.size - guard
 
     def _mark_tones(self, window: Window) -> None:
@@ -208,7 +211,8 @@ class Detector:
             trace[:] = 0
             pursuit.run(since, size - len(trace), trace)
             self._colourer, self._whitener = noise.colourer, noise.whitener
-            weights = 1 / (1 + window.spikes + self._doubt + window.misfit(self._bursts))[recent]
+            misfit = window.misfit(self._bursts) + _EDGE_CAUTION * window.misfit(self._bursts, body=0)
+            weights = 1 / (1 + window.spikes + self._doubt + misfit)[recent]
             if attempt == 3 or weights.mean() < 0.3 or (len(trace) < _HOP // 2 and not measured):
                 break
             _, cells, count = noise.spectrum(noise.colourer @ window.residual[:, recent], weights)
@@ -242,8 +246,10 @@ class Detector:
                     pulses.append(self._reporter.pulse(burst, verdict, window, origin_s, self._colourer))
                 if verdict.kind is Kind.NOISE and verdict.noise is not None:
                     self._doubt[burst.reach(window.size, 0)] += np.linalg.eigvalsh(verdict.noise)[-1]
+                self._bursts.remove(searched)
+                if verdict.kind is Kind.NOISE:
+                    continue  # left in the samples, where it may yet prove to be the start of a long pulse
                 self._samples[:, fit.span] -= self._colourer @ fit.wave(burst)
                 self._doubt += window.misfit([burst])
-                self._bursts.remove(searched)
                 self._finished.append(burst.copy(coef=burst.coef @ self._colourer.T))
         return pulses

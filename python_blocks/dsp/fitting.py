@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from avaloc.arrays import Complexes
+from avaloc.arrays import Array, Complexes
 from avaloc.blocks.dsp.burst import MAX_ORDER, Burst
 from avaloc.blocks.dsp.window import Window
 
@@ -64,11 +64,12 @@ class JointFit:
         if stale or self._weights is not self.window.weights:
             self.solve()
 
-    def _add_shape(self, burst: Burst, rows: slice, reach: slice) -> tuple[slice, Complexes, list[Complexes]]:
+    def _add_shape(self, burst: Burst, rows: slice, reach: slice) -> tuple[slice, Complexes, list[Array]]:
         """Fill the burst's rows. Returns its columns, and the rows' derivatives by each edge over them."""
         t = np.arange(reach.start, reach.stop)
         ungated = burst.polynomials(self.window.size, t) * burst.carrier(reach)
-        gate, slopes = np.ones(len(t), complex), []
+        gate: Array | float = 1.0
+        slopes: list[Array] = []
         if math.isfinite(burst.start) or math.isfinite(burst.stop):
             delays, rise, slope = self.window.base.edge(burst.omega)
             gate = np.interp(t - burst.start, delays, rise) - np.interp(t - burst.stop, delays, rise)
@@ -112,7 +113,7 @@ class JointFit:
                 for name, sign in (("start", -1), ("stop", 1)):
                     if math.isfinite(time := getattr(burst, name)):
                         free.append((burst, name, 1.5))
-                        slopes.append((columns, wave * (sign * np.interp(t - time, *edge, 0, 0))))
+                        slopes.append((columns, wave * (sign * np.interp(t - time, edge[0], edge[1], 0, 0))))
         jacobian = np.zeros((len(free), len(self.window.samples), self._basis.shape[1]), complex)
         for rows_of_one, (columns, slope) in zip(jacobian, slopes, strict=True):
             rows_of_one[:, columns] = slope
@@ -149,7 +150,7 @@ class JointFit:
         return gain
 
     def move_edges(self, burst: Burst, held: bool = False) -> bool:
-        """Put each edge at its best place, with the burst's field `held` or not. Returns whether one moved."""
+        """Put each edge at its best place, with the field `held` or free. Returns whether one moved."""
         window = self.window
         clear = burst.energy(window.size) > _CLEAR_ENERGY
         margin = window.base.samples(_EDGE_REACH_S) if clear else window.size
@@ -214,7 +215,7 @@ class JointFit:
         gain = np.sum(model.conj() * (2 * window.residual[:, part] + signs * model), axis=0)
         return _accumulate(gain[None] * window.weights[part])
 
-    def _gain(self, sums: Complexes) -> np.ndarray:
+    def _gain(self, sums: Complexes) -> Array:
         if len(sums) == 1:
             return sums[0].real
         channels = len(self.window.samples)

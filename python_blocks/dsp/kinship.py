@@ -25,7 +25,7 @@ def _tolerance(a: Burst, b: Burst, window: Window) -> float:
 
 
 def are_confusable(a: Burst, b: Burst, window: Window) -> bool:
-    """Transmitters on close carriers rarely switch together: it marks one pulse cut in two, or two mixed up."""
+    """Close carriers rarely switch together: it marks one pulse cut in two, or two mixed up."""
     tolerance, apart = _tolerance(a, b, window), beats(a, b, window.size)
     aligned = abs(a.start - b.start) < tolerance or abs(a.stop - b.stop) < tolerance
     if min(a.length(window.size), b.length(window.size)) > _LONG_S * window.base.rate:

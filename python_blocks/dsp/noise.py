@@ -11,7 +11,7 @@ from avaloc.blocks.dsp.burst import Timebase
 _MEMORY = 30  # measurements
 _RECENT = np.array([0, 2, 7])  # a change is sought in the latest measurements, back to each of these
 _JUMP = 7.5  # standard errors, of which the extreme eigenvalue takes three or four by chance
-_TRIM = 6.0  # a bin with this much more energy than usual holds a carrier
+_TRIM = 4.5  # a bin with this much more energy than usual holds a carrier
 _MIN_BANDWIDTH_HZ = 200.0
 _PRECISION = 1e-13  # of float32 samples, as a power
 
@@ -59,7 +59,7 @@ class NoiseEstimator:
         self._sums[0] = kept @ kept.conj().T * (count / (kept.shape[1] * self._kept_share))
         self._counts[0] = count
         sums, totals = self._sums[: self._held].cumsum(axis=0), self._counts[: self._held].cumsum()
-        recent = _RECENT[_RECENT < self._held]
+        recent = _RECENT[self._held > _RECENT]
         means = sums[recent] / totals[recent, None, None] + self._floor * self._identity
         ratios = np.linalg.eigvalsh(self.whitener @ means @ self.whitener.conj().T)
         chance = np.exp(_JUMP * np.sqrt(1 / totals[recent] + 1 / max(self.count, 1)))

@@ -72,7 +72,7 @@ class Reporter:
         noise = np.eye(len(colourer)) if verdict.noise is None else verdict.noise
         phasor, variance = burst.middle()
         field = field_vector(to_field @ phasor, variance * (to_field @ noise @ to_field.conj().T))
-        energy = np.vdot(phasor, np.linalg.solve(noise, phasor)).real * burst.length(window.size)
+        energy = float(np.vdot(phasor, np.linalg.solve(noise, phasor)).real) * burst.length(window.size)
         flags = set(verdict.flags)
         if burst.order:
             slope_variance = burst.coef_cov[1, 1].real * np.trace(to_field @ noise @ to_field.conj().T).real

@@ -24,7 +24,8 @@ _STUB = 10 ** (-33 / 10)
 _RIVAL = 10 ** (-23 / 10)
 _MAX_COUPLING = 12.0
 _MAX_TURN = 8.0  # radians per second; no searcher's motion changes the field faster
-_MAX_MISFIT = 0.02
+_MAX_MISFIT = 0.02  # of a pulse's energy
+_MAX_EDGE_MISFIT = 4e-4
 
 
 class Kind(enum.Enum):
@@ -154,7 +155,7 @@ class Judge:
             Flag.CLIPPED: bool(np.any(self._clipped[body] & ~blanked[body])),
             Flag.CUT_OFF: heard < window.base.ringing / 2 + burst.edge_doubt(window.size) / 4,
             Flag.OVERLAP: bool(rivals),
-            Flag.UNRESOLVED: crowded or self._is_entangled(burst, others) or self._is_mixture(burst),
+            Flag.UNRESOLVED: crowded or self._is_entangled(burst, others) or self._is_mixture(burst, others),
             Flag.BLANKED: bool(blanked[inner].any()),
         }
         return [flag for flag, present in found.items() if present]
@@ -192,33 +193,38 @@ class Judge:
                 continue
             # A strong neighbour's polynomial can take much of a weak pulse for the antenna's motion.
             shared = min(burst.stop, other.stop) - max(burst.start, other.start)
-            if other.order and burst.power < 0.1 * other.power and shared > 0.7 * burst.length(window.size):
-                if beats(burst, other, window.size) < 1:
-                    return True
+            beneath = burst.power < 0.1 * other.power and shared > 0.7 * burst.length(window.size)
+            if beneath and other.order and beats(burst, other, window.size) < 1:
+                return True
             # A weak stub may be the end of a pulse beneath this one. A whole weak pulse is accounted for.
             least = _STUB if is_short(other, window, self._settings) else _RIVAL
-            matters = other.power > least * burst.power and other.length(window.size) > window.context / 3
+            matters = other.power > least * burst.power and other.length(window.size) > window.context / 8
             if matters and are_confusable(burst, other, window):
                 return True
         return False
 
-    def _is_mixture(self, burst: Burst) -> bool:
+    def _is_mixture(self, burst: Burst, others: list[Burst]) -> bool:
         """Whether too much is left unexplained, or the field changes faster than motion can change it."""
         window = self._window
         energy = burst.energy(window.size)
         part = burst.reach(window.size, window.context)
         t = np.arange(part.start, part.stop)
-        residual = window.residual[:, part]
-        # At an edge, only what points elsewhere shows a second pulse. The rest may be a slow switch.
-        direction = burst.coef[0] / np.linalg.norm(burst.coef[0])
+        neighbours = window.misfit(other for other in others if not is_short(other, window, self._settings))
+        trusted = (window.spikes + window.doubt + neighbours)[part] < 1
         at_edge = np.minimum(np.abs(t - burst.start), np.abs(t - burst.stop)) < window.context / 2
-        power = window.power(part) - np.abs(direction.conj() @ residual) ** 2 * at_edge
-        power = np.minimum(power, 4 * burst.power)[window.spikes[part] + window.doubt[part] < 1]
-        if power.sum() - 2 * window.noise_power * len(power) > _MAX_MISFIT * energy:
+        power = window.power(part)
+        body = np.minimum(power, 4 * burst.power)[trusted & ~at_edge]
+        if body.sum() - 2 * window.noise_power * len(body) > _MAX_MISFIT * energy:
+            return True
+        # A slow switch leaves something at the edges too, but only a second pulse points elsewhere.
+        direction = burst.coef[0] / np.linalg.norm(burst.coef[0])
+        across = (power - np.abs(direction.conj() @ window.residual[:, part]) ** 2)[trusted & at_edge]
+        usual = max(window.noise_power, body.mean() if body.size else 0) * (1 - 1 / len(direction))
+        if across.sum() - usual * len(across) > _MAX_EDGE_MISFIT * energy + 5 * usual * math.sqrt(
+            len(across)
+        ):
             return True
         # A transmitter's own phase may wander without changing its field.
         wander = (burst.coef[1:] @ direction.conj()).imag ** 2 @ (1 / np.arange(3, 2 * burst.order + 2, 2))
-        change = math.sqrt(12 * max(0.0, burst.modulation_power() - wander) / burst.power) - 12 / math.sqrt(
-            energy
-        )
-        return change > _MAX_TURN * burst.length(window.size) / window.base.rate
+        change = math.sqrt(12 * max(0.0, burst.modulation_power() - wander) / burst.power)
+        return change - 12 / math.sqrt(energy) > _MAX_TURN * burst.length(window.size) / window.base.rate

@@ -1,6 +1,7 @@
 """The `avaloc` command. Each subcommand is the `command` of its own module, imported on use."""
 
 import importlib
+import io
 import os
 import signal
 import sys
@@ -49,6 +50,10 @@ def _avaloc() -> None:
 def main() -> None:
     # Our matrices are small: BLAS threads would only spin and drain the battery.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"  # GNU Radio would log into our JSON
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # JSON is UTF-8, and a unit's locale is often plain C
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         sys.exit(_avaloc.main(prog_name="avaloc", standalone_mode=False) or 0)
     except click.ClickException as error:

@@ -57,8 +57,8 @@ def command(
         kind, capture = None, source
     if capture and kind not in (None, "capture"):
         raise InputError(f"--capture does not go with --source {kind}")
-    values = {"receiver.source": "capture" if capture else kind, "capture.path": capture}
-    values |= {"simulator.speed": speed, "capture.speed": speed, "simulator.duration_s": duration}  # type: ignore[dict-item]
+    values: dict[str, object] = {"receiver.source": "capture" if capture else kind, "capture.path": capture}
+    values |= {"simulator.speed": speed, "capture.speed": speed, "simulator.duration_s": duration}
     settings = override(settings, values)
     if settings.receiver.source != "capture":
         refuse_capture_options(settings.receiver.source)

@@ -21,7 +21,7 @@ class FilterSettings(Section, frozen=True):
 
 
 class DetectorSettings(Section, frozen=True):
-    threshold_db: Annotated[float, Meta(ge=10, le=120)] = 14.5  # E/N0
+    threshold_db: Annotated[float, Meta(ge=10, le=120)] = 14.7  # E/N0
     min_width_s: Annotated[float, Meta(ge=0.03, le=1.0)] = 0.07
     max_width_s: Annotated[float, Meta(ge=0.03, le=1.0)] = 0.9
     calibration: FilePath = ""

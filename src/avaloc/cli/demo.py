@@ -1,0 +1,22 @@
+"""`avaloc demo`."""
+
+import click
+
+from avaloc.cli.options import json_option, setting_option, with_settings
+from avaloc.settings import Settings
+
+
+@click.command()
+@click.option("--walk", is_flag=True, help="A searcher follows the guidance to three victims.")
+@click.option("--serve", is_flag=True, help="Play that walk in real time and show it on the page.")
+@setting_option("--seed", "simulator.seed", type=int, metavar="N", help="Another burial [0].")
+@setting_option("--host", "serve.host", metavar="ADDRESS", help="Where the page listens [127.0.0.1].")
+@setting_option("--port", "serve.port", type=int, metavar="N", help="The page's port [8457; 0 for any].")
+@json_option
+@with_settings
+def command(settings: Settings, walk: bool, serve: bool, as_json: bool) -> int:
+    """Find a simulated burial through the real flowgraph, ZMQ and the localizer process."""
+    from avaloc.cli import demo_play, demo_scenes
+
+    stage = demo_scenes.walking(settings, serve) if walk or serve else demo_scenes.surveying(settings)
+    return demo_play.play(stage, settings, serve, as_json)

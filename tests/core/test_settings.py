@@ -1,0 +1,72 @@
+import pytest
+
+from avaloc import settings
+from avaloc.errors import InputError
+
+TEXT = '# Höhe\n[filter]\nbandwidth_hz = 100  # as in the paper\n[receiver]\nsource = "soapy"\n'
+
+
+def write(tmp_path, text, encoding="utf-8"):
+    (path := tmp_path / "rig.toml").write_bytes(text.encode(encoding))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (TEXT, "utf-8-sig"),
+        (TEXT, "utf-16"),
+        (TEXT, "cp1252"),
+        (TEXT.replace("\n", "\r\n"), "utf-8"),
+        (TEXT.upper(), "utf-8"),
+        (TEXT.replace("100", '"100"'), "utf-8"),
+    ],
+)
+def test_a_file_as_editors_save_it(tmp_path, text, encoding):
+    loaded = settings.load(write(tmp_path, text, encoding))
+    assert (loaded.filter.bandwidth_hz, loaded.receiver.source) == (100, "soapy")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "[filter]\nbandwith_hz = 1",
+            "unknown setting 'filter.bandwith_hz'; did you mean 'filter.bandwidth_hz'",
+        ),
+        ("[filtre]", "did you mean 'filter'"),
+        ("[filter]\nbandwidth_hz = 1", "filter.bandwidth_hz: Expected `float` >= 20"),
+        ("[filter]\nbandwidth_hz = nan", "not a finite number"),
+        ("[filter]\nbandwidth_hz = ", "not valid TOML"),
+        ("[detector]\nmin_width_s = 0.5\nmax_width_s = 0.1", "detector: min_width_s is above"),
+        ('[receiver]\nsource = "usb"', "not one of"),
+        ("version = 2", "version: '2' is not one of 1"),
+    ],
+)
+def test_a_fault_names_file_key_and_cause(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"rig.toml: .*{message}"):
+        settings.load(write(tmp_path, text))
+
+
+def test_paths_are_relative_to_the_file(tmp_path):
+    loaded = settings.load(write(tmp_path, '[detector]\ncalibration = "antenna.json"'))
+    assert loaded.detector.calibration == str(tmp_path / "antenna.json")
+
+
+def test_saving_keeps_comments_and_other_settings(tmp_path):
+    path = write(tmp_path, TEXT)
+    settings.save(path, {"filter.bandwidth_hz": 180.0, "detector.threshold_db": 17.0})
+    loaded = settings.load(path)
+    assert (loaded.filter.bandwidth_hz, loaded.detector.threshold_db, loaded.receiver.source) == (
+        180,
+        17,
+        "soapy",
+    )
+    assert "# as in the paper" in path.read_text()
+
+
+def test_a_bad_value_is_not_saved(tmp_path):
+    path = write(tmp_path, TEXT)
+    with pytest.raises(InputError):
+        settings.save(path, {"filter.bandwidth_hz": 1e6})
+    assert path.read_text() == TEXT
