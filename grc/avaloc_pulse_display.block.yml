@@ -7,7 +7,7 @@ parameters:
 -   id: threshold_db
     label: Threshold (dB)
     dtype: real
-    default: '14.5'
+    default: '14.7'
 -   id: gui_hint
     label: GUI Hint
     dtype: gui_hint

@@ -26,7 +26,7 @@ class PulseDisplay(display.Display, gr.sync_block):
 
     threshold_db = LiveSetting()
 
-    def __init__(self, threshold_db: float = 14.5) -> None:
+    def __init__(self, threshold_db: float = 14.7) -> None:
         gr.sync_block.__init__(self, "Pulse Display", in_sig=[np.complex64] * 3 + [np.float32], out_sig=None)
         self.wanted = {"threshold_db": threshold_db}
         self._rate, self._unit, self._channels = BASEBAND_RATE, "fs", 3
