@@ -161,6 +161,7 @@ def main():
         ):
             for fault, result in rows:
                 print(f"| {fault} | {result} |", flush=True)
+    print(f"\nTimes are on the wall clock, at a load average of {os.getloadavg()[1]:.1f}.")
 
 
 if __name__ == "__main__":
