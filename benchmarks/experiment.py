@@ -46,7 +46,7 @@ def miss(fix, truth):
     return np.array([fix["x"], fix["y"], fix["z"]]) - truth
 
 
-def main(runs=20):
+def main(runs=10):
     errors, radii = [], []
     for seed in range(runs):
         with tempfile.TemporaryDirectory() as folder:

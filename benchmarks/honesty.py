@@ -161,7 +161,7 @@ def run(name, trials):
     return fixes, np.array(misses)
 
 
-def main(trials=400):
+def main(trials=300):
     print("| Scene | `located` | Within `radius95` | Median miss, cm | `located`, 25 cm off | 50 cm off |")
     print("|---|---|---|---|---|---|")
     for name in SCENES:

@@ -88,7 +88,7 @@ def draw(cells, folder):
     figure.savefig(folder / "solver-errors.png", dpi=90)
 
 
-def main(trials=1000, folder=None):
+def main(trials=600, folder=None):
     print("RMS error in cm, horizontal / depth\n")
     print(
         "| Depth, m | p, % | Bound | `fit` | `fit` ÷ bound | Within `radius95` | `mayr` |\n"

@@ -28,13 +28,14 @@ class ErrorMap(NamedTuple):
 
 def error_map(points: Points, fix: Fix) -> ErrorMap | None:
     """Of the points that the fix used, over a square that holds them and it. None if it has no position."""
-    used = set(fix.used)
-    points = points.take(np.array([name in used for name in points.names], bool))
-    if not len(points):
+    names = set(fix.used)
+    used = np.array([name in names for name in points.names], bool)
+    if not used.any():
         return None
-    beacon = np.array([fix.x, fix.y, fix.z])
-    reach = min(fix.radius95 or 0, _MAX_REACH_M)
-    corners = np.vstack([points.positions[:, :2], beacon[:2] - reach, beacon[:2] + reach])
+    beacon, reach = np.array([fix.x, fix.y, fix.z]), min(fix.radius95 or 0, _MAX_REACH_M)
+    away = np.linalg.norm(points.positions - beacon, axis=1)
+    shown = points.positions[away <= 2 * away[used].max(), :2]  # not one set aside for a mistyped place
+    corners, points = np.vstack([shown, beacon[:2] - reach, beacon[:2] + reach]), points.take(used)
     width = 1.2 * np.ptp(corners, axis=0).max() + 1
     x, y = (corners.min(axis=0) + corners.max(axis=0))[:, None] / 2 + np.linspace(
         -0.5, 0.5, _MAP_SIDE
