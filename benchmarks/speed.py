@@ -5,6 +5,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import functools
 import resource
 import statistics
 import subprocess
@@ -13,6 +14,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 from gnuradio import blocks, filter, gr
 from scipy.signal import firwin
 
@@ -43,14 +45,17 @@ def cpu(run):
     return time.process_time() - start
 
 
-def stock_filter(data):
-    """The fastest stock wiring found: `deinterleave` alone would cost several times as much."""
+def stock_filter(*files):
+    """From one interleaved file, or from a file per channel."""
     top = gr.top_block()
-    split = blocks.vector_to_streams(gr.sizeof_float, 3)
-    top.connect(blocks.file_source(3 * gr.sizeof_float, str(data)), split)
-    for channel in range(3):
+    channels = [blocks.file_source(gr.sizeof_float * 3 // len(files), str(file)) for file in files]
+    if len(files) == 1:
+        split = blocks.vector_to_streams(gr.sizeof_float, 3)  # `deinterleave` costs several times as much
+        top.connect(channels[0], split)
+        channels = [(split, channel) for channel in range(3)]
+    for channel in channels:
         top.connect(
-            (split, channel),
+            channel,
             filter.freq_xlating_fir_filter_fcf(50, firwin(201, 5e3, fs=RATE).tolist(), 457e3, RATE),
             filter.fir_filter_ccf(20, firwin(481, 300, fs=RATE / 50).tolist()),
             blocks.null_sink(gr.sizeof_gr_complex),
@@ -65,14 +70,18 @@ def whole_chain(meta):
 
 
 def ratios(folder, seconds, repeats):
-    print("| Signal | Stock filter, ms per s | Whole chain, ms per s | Ratio |\n|---|---|---|---|")
+    print("| Signal | Whole chain, ms per s | Over the stock filter | Over it on pre-split files |")
+    print("|---|---|---|---|")
     for name, scene in SCENES.items():
         meta = write_sigmf(simulate(scene, seconds, RATE), folder / "speed", "rf32_le")
-        data = meta.with_suffix(".sigmf-data")
-        # Taking turns spreads the machine's other work over both.
-        runs = [(cpu(lambda: stock_filter(data)), cpu(lambda: whole_chain(meta))) for _ in range(repeats)]  # noqa: B023
-        stock, ours = (statistics.median(times) / seconds * 1e3 for times in zip(*runs, strict=True))
-        print(f"| {name} | {stock:.1f} | {ours:.1f} | {ours / stock:.2f} |", flush=True)
+        data, split = meta.with_suffix(".sigmf-data"), [folder / f"{channel}.f32" for channel in range(3)]
+        for samples, file in zip(np.memmap(data, np.float32, "r").reshape(-1, 3).T, split, strict=True):
+            samples.copy().tofile(file)
+        jobs = [(whole_chain, meta), (stock_filter, data), (stock_filter, *split)]
+        # Taking turns spreads the machine's other work over all three.
+        runs = [[cpu(functools.partial(*job)) for job in jobs] for _ in range(repeats)]
+        ours, stock, bare = (statistics.median(times) / seconds * 1e3 for times in zip(*runs, strict=True))
+        print(f"| {name} | {ours:.1f} | {ours / stock:.2f} | {ours / bare:.2f} |", flush=True)
         meta.unlink(), data.unlink()
 
 

@@ -81,6 +81,15 @@ class JointFit:
     def cost(self, part: slice) -> float:
         return float(self.window.power(part) @ self.window.weights[part])
 
+    def surprise(self, since: int) -> float:
+        """The most energy that any burst's carrier has in the residual from sample `since` on."""
+        part = slice(max(since, self.span.start), self.span.stop)
+        rows = self._weighted[[rows.start for rows in self._rows], part.start - self.span.start :]
+        if not rows.size or any(burst.stop < self.window.size for burst in self.bursts):
+            return math.inf
+        sums = rows @ self.window.residual[:, part].T
+        return float(np.max(np.sum(np.abs(sums) ** 2, axis=1)) / self._weights[part].sum())
+
     def wave(self, burst: Burst) -> Complexes:
         """The burst's samples over `span`."""
         return burst.coef.T @ self._basis[self._rows[self.bursts.index(burst)]]

@@ -14,6 +14,7 @@ from avaloc.blocks.dsp.window import Window
 _BANK_LOSS = 0.62  # the bank's coarse grid nearly always keeps this much of a pulse's energy
 _KEEP = 0.85  # of the threshold, for a burst to stay in the model
 _NOISY = 2.5  # local noise over the estimate, beyond what chance gives
+_CALM = 7.0  # noise alone leaves 1 per channel in a tone's matched filter
 _MAX_BURSTS = 16
 _MAX_MOVES = 14
 _MAX_TRIALS = 8
@@ -69,6 +70,8 @@ class Pursuit:
             return
         window.anticipate(self.bursts, fresh)
         for fit in self._regroup():
+            if all(burst.steady for burst in fit.bursts) and fit.surprise(fresh) < _CALM:
+                continue  # the tones go on as before
             # An edge near the former end of the window was a guess, and so is all that it touches.
             if max(b.stop + b.edge_doubt(window.size) for b in fit.bursts) > fresh - window.context:
                 self._settle(fit, sorted(fit.bursts, key=lambda burst: -burst.power))
