@@ -49,10 +49,12 @@ def soak(folder, kind):
     bench, memory = Bench(folder, folder, kind, speed=SOAK_SPEED, period_s=1, field=(0.15, -0.3, 0.1)), []
     pulses, status = play(bench, bench.source(SOAK_S), lambda status: memory.append(resident_mb()))
     minutes = [np.median(part) for part in np.array_split(memory, 10)]
-    good = sum(pulse.locatable for pulse in pulses)
+    sent, others = [p for p in pulses if p.snr_db > 40], [p for p in pulses if p.snr_db <= 40]
+    good = sum(pulse.locatable for pulse in sent)
+    false = ", ".join(f"{pulse.snr_db:.1f} dB" for pulse in others) or "none"
     return (
-        f"{kind} | {good} of {len(bench.starts(SOAK_S))} | {status.lost_s:g} s | "
-        f"{time_errors(bench, pulses).max() * 1e3:.2f} ms | {minutes[1]:.0f} MB | {minutes[-1]:.0f} MB"
+        f"{kind} | {good} of {len(bench.starts(SOAK_S))} | {false} | {status.lost_s:g} s | "
+        f"{time_errors(bench, sent).max() * 1e3:.3f} ms | {minutes[1]:.0f} MB | {minutes[-1]:.0f} MB"
     )
 
 
@@ -120,7 +122,10 @@ def ranging(folder, kind):
 
 
 TABLES = {
-    soak: ("Device | Good pulses | Lost | Worst time error | Memory, 2nd minute | 10th minute", KINDS),
+    soak: (
+        "Device | Good pulses | False pulses | Lost | Worst time error | Memory, 2nd minute | 10th minute",
+        KINDS,
+    ),
     cost: ("Device | Reading, share of one core | Against the rest of the flowgraph", KINDS),
     faults: ("Device | Unplugged for 3 s | Silent until reopened | 0.3 s dropped unannounced", KINDS),
     interrupt: ("Device | Ctrl-C while streaming | While unplugged | While the driver hangs", KINDS),

@@ -44,6 +44,14 @@ def parse(text: str) -> Arguments:
     return dict(soapy().KwargsFromString(text))
 
 
+def _kwargs(arguments: Arguments) -> Any:
+    """Newer bindings take a plain dict for a list of devices."""
+    kwargs = soapy().SoapySDRKwargs()
+    for key, value in arguments.items():
+        kwargs[key] = value
+    return kwargs
+
+
 def is_several(arguments: Arguments) -> bool:
     """Whether these join devices, as SoapyMultiSDR and UHD can."""
     indexed = any(re.fullmatch(r".*\[[1-9]\d*\]|(addr|serial|resource)[1-9]", key) for key in arguments)
@@ -52,7 +60,7 @@ def is_several(arguments: Arguments) -> bool:
 
 def find(wanted: Arguments) -> list[Arguments]:
     with driver_errors("SoapySDR"):
-        found = [dict(result) for result in soapy().Device.enumerate(wanted)]
+        found = [dict(result) for result in soapy().Device.enumerate(_kwargs(wanted))]
     # Sound cards show up as radios, but none can receive 457 kHz.
     return [result | wanted for result in found if wanted or result.get("driver") != "audio"]
 
@@ -80,7 +88,7 @@ def not_found(text: str) -> str:
 @contextlib.contextmanager
 def opened(arguments: Arguments) -> Iterator[Any]:
     with driver_errors(f"{label(arguments)} could not be opened"):
-        device = soapy().Device(arguments)
+        device = soapy().Device(_kwargs(arguments))
     try:
         yield device
     finally:
