@@ -13,7 +13,6 @@ from avaloc.localizer.service.views import Measuring
 from avaloc.records import Pose, Pulse
 
 CHECK_S = 0.05
-HEARD_S = 1.0  # two heartbeats
 
 
 class Measurement:
@@ -43,13 +42,14 @@ class Measurement:
 
     async def result(self, pose: Pose) -> Point:
         """Raises Refused."""
-        contact = self._contact
-        while self.progress().done < 1:
+        contact, end = self._contact, self._began + self._duration_s
+        # Only a heartbeat from after the end shows that it listened to the end.
+        while (contact.heard if contact.status else time.monotonic()) < end:
             if contact.status and (outage := wording.outage(contact, time.monotonic())):
                 raise Refused(f"not measured: {outage.title.lower()}")
-            if contact.run != self._run:
-                raise Refused("not measured: the receiver restarted")
             await asyncio.sleep(CHECK_S)
-        if not self._pulses and (contact.status is None or time.monotonic() - contact.heard > HEARD_S):
+        if contact.run != self._run or (contact.status and contact.status.state != "ok"):
+            raise Refused("not measured: the receiver was interrupted")
+        if not self._pulses and contact.status is None:
             raise Refused(f"not measured: nothing came from receiver {self._receiver}")
         return Point(at=time.time(), name=self.name, pose=pose, pulses=self._pulses)

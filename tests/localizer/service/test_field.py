@@ -55,7 +55,7 @@ def test_twenty_kills_of_the_localizer_lose_no_pulse_and_no_mark(undisturbed, tm
 
 def test_a_killed_or_hung_receiver_comes_back_and_nothing_outlives_the_supervisor(undisturbed, tmp_path):
     options = ["--set", "field.hang_s=3", "--set", f"record.path={tmp_path / 'recordings'}"]
-    with field(undisturbed.config, tmp_path / "journal.jsonl", *options, speed=8) as unit:
+    with field(undisturbed.config, tmp_path / "journal.jsonl", *options, speed=2) as unit:
         unit.when(lambda state: len(state["findings"]["fixes"]) == 2)
         unit.act("mark", beacon="1")
         os.kill(unit.pid("receiver"), signal.SIGKILL)
@@ -66,7 +66,7 @@ def test_a_killed_or_hung_receiver_comes_back_and_nothing_outlives_the_superviso
         os.kill(unit.pid("receiver", 2), signal.SIGSTOP)
         unit.when(lambda state: state["headline"]["title"] == "Receiver silent")
         unit.said("the receiver hangs")
-        fixes = unit.when(finished)["findings"]["fixes"]
+        fixes = unit.having(unit.state()["findings"]["pulses"] + 12)["findings"]["fixes"]
         assert [(fix["beacon"], fix["marked"]) for fix in fixes] == [("1", True), ("2", False)]
         assert len(list((tmp_path / "recordings").glob("*.sigmf-meta"))) == 3
 
