@@ -14,8 +14,10 @@ import numpy as np
 
 from avaloc.errors import AvalocError, DeviceError
 from avaloc.hardware.stream import Chunk, Source, Span, StreamInfo
-from avaloc.hardware.timeline import SILENT_S, Batch, Gap, Placed, Timeline
+from avaloc.hardware.timeline import Batch, Gap, Placed, Timeline
 
+_SILENT_S = 0.5  # without samples, before silence is suspected
+_CONFIRM_S = 0.3  # and then reported: if the interpreter stood still, the samples are waiting in the driver
 _REOPEN_S = 2.0  # without samples, before the device is closed and opened again
 _UNUSABLE_S = 3.0  # longer than the timeline ever holds good samples back
 _RETRY_S = 0.3
@@ -124,6 +126,7 @@ class _Reader(threading.Thread):
         self._queue: collections.deque[Placed] = collections.deque()
         self._queued_bytes = 0
         self._ending = False
+        self._suspected = math.inf
         self._asked = math.inf  # when the call that the driver is now in began
         self._info: StreamInfo | None = None
         self._failure: Exception | None = None  # ends the run
@@ -153,7 +156,9 @@ class _Reader(threading.Thread):
         now = time.monotonic() - self._link.patience_s
         if self._fault or self._queue or self._info is None:
             return self._fault
-        if now - self._heard > SILENT_S:
+        if now - self._heard > _SILENT_S:
+            self._suspected = min(self._suspected, now)
+        if now - self._suspected > _CONFIRM_S:
             return f"{self._info.name} has stopped delivering samples"
         return f"{self._info.name} loses samples so often that none can be used" if now > self._due else ""
 
@@ -231,7 +236,7 @@ class _Reader(threading.Thread):
             self._asked = math.inf
 
     def _hear(self, usable: bool) -> None:
-        self._heard = time.monotonic()
+        self._heard, self._suspected = time.monotonic(), math.inf
         if usable:
             self._due = self._heard + _UNUSABLE_S
 

@@ -21,7 +21,6 @@ from avaloc.arrays import Array
 from avaloc.hardware.stream import Span
 
 ON_TIME_S = 0.025  # smaller losses add up until they reach this
-SILENT_S = 0.7  # without samples, before it is reported and time goes on without them
 _FLOOR_S = 0.008  # lags this close are the same floor
 _MIN_BATCHES = 6
 _SETTLE_KNOWN_S = 0.08  # how long a floor must last when a gap is certain
@@ -81,7 +80,8 @@ class Timeline:
         self._marks: list[_Mark] = []  # the first stretch and the latest two
 
     def position(self, now: float) -> int:
-        """How many samples should have arrived."""
+        """How many samples should have arrived. Asking fixes time 0."""
+        self.begun = True
         return int((now - self._origin) * self.rate)
 
     def measured_rate(self) -> float | None:
@@ -100,7 +100,7 @@ class Timeline:
             return []
         placed = self._flush() if batch.gap is not Gap.NONE else []
         if not self.begun:
-            self._begin(batch, batch.arrived - length / self.rate)
+            self._origin, batch.gap, self.begun = batch.arrived - length / self.rate, Gap.NONE, True
         self._seen += length
         self.too_fast = self._seen / self.rate > 1.01 * (batch.arrived - self._started) + 0.5
         lag = batch.arrived - self._origin - self._seen / self.rate
@@ -123,13 +123,6 @@ class Timeline:
         if self._held and self._held[0].gap is not Gap.NONE:
             return self._close_gap(min(self._lags))
         return self._release(len(self._held))
-
-    def _begin(self, first: Batch, taken: float) -> None:
-        self.begun = True
-        if taken - self._started > SILENT_S:
-            first.gap = Gap.TIMED if first.gap is Gap.TIMED else Gap.BEFORE
-        else:
-            self._origin, first.gap = taken, Gap.NONE
 
     def _follow_clock(self, lag: float, length: int) -> None:
         if lag > 0 or self._end < self._trusted_from:

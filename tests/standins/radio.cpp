@@ -8,7 +8,7 @@
 
 namespace {
 
-const double CLOCK_AHEAD_S = 86400, TUNING_STEP_HZ = 7, BUFFER_S = 1;
+const double CLOCK_AHEAD_S = 86400, TUNING_STEP_HZ = 7, BUFFER_S = 2;
 const size_t PACKET = 1024;
 
 class Radio : public SoapySDR::Device {

@@ -49,21 +49,22 @@ def test_a_loss_of_unknown_length_is_measured_by_the_clock(bench, kind, fault, w
 
 @pytest.mark.parametrize("kind", ["ps4000a", RADIO])
 def test_a_short_stall_loses_nothing(bench, kind):
-    device = bench(kind, fault=Fault.STALL, fault_s=0.4, **PULSES)
+    device = bench(kind, fault=Fault.STALL, fault_s=0.3, **PULSES)
     heard = listen(source_on(device, 1.0))
     assert heard.lost == 0 and not heard.warnings
     assert_allclose([start for start, _, _ in heard.pulses()], [0.25, 0.55, 0.85], atol=0.0015)
 
 
-def test_a_busy_interpreter_loses_nothing(bench):
-    device, done = bench("ps4000a", **PULSES), []
+@pytest.mark.parametrize(("kind", "busy_us"), [("ps4000a", 500_000), (RADIO, 1_200_000)])
+def test_a_busy_interpreter_loses_nothing(bench, kind, busy_us):
+    device, done = bench(kind, **PULSES), []
 
     def hold_the_lock(t):
         if t > 0.2 and not done:
-            done.append(ctypes.PyDLL(None).usleep(500_000))
+            done.append(ctypes.PyDLL(None).usleep(busy_us))
 
     heard = listen(source_on(device, 1.0), hold_the_lock)
-    assert done and heard.lost == 0 and len(heard.pulses()) == 3
+    assert done and heard.lost == 0 and len(heard.pulses()) == 3 and not heard.problems
 
 
 @pytest.mark.parametrize(

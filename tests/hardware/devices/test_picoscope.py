@@ -41,7 +41,9 @@ def test_streams_without_a_gap_through_wraps_uneven_pieces_busy_and_garbage_coll
             collected.add(int(t))
             gc.collect()
 
+    gc.freeze()  # what other tests left behind can take seconds to go through
     heard = listen(scope.source(2.2, range_v=0.5), collect)
+    gc.unfreeze()
     assert (heard.info.rate, heard.info.unit, heard.lost) == (RATES[family], "V", 0)
     assert family in heard.info.name and "AB123/0001" in heard.info.name
     assert not heard.clipped.any()
