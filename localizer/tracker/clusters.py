@@ -122,7 +122,7 @@ def _is_substantial(cluster: Cluster, captures: int) -> bool:
 
 def _is_blend(cluster: Cluster, proven: Sequence[Cluster]) -> bool:
     """Whether it is rare, and heard only where a beacon on much the same carrier lacks pulses."""
-    return any(
+    return len(cluster.seen) < 3 and any(
         len(other.seen) > 2 * len(cluster.seen)
         and compare.unresolvable(cluster.freq.value - other.freq.value, other.width.value)
         and all(capture not in other.seen or not other.seen[capture].rhythm for capture in cluster.seen)

@@ -10,7 +10,7 @@ from avaloc.localizer.tracker.summary import describe
 from avaloc.localizer.tracker.track import MEMORY, Track
 from avaloc.records import Beacon, Flag, Pulse
 
-MAX_BEACONS = 64
+MAX_BEACONS = 64  # beyond it the one silent for longest is forgotten
 
 _POOL_S = 20.0
 _POOL_PULSES = 128

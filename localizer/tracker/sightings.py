@@ -68,9 +68,8 @@ def find_sightings(pulses: Iterable[Pulse]) -> list[Sighting]:
     ]
     loose = sorted(loose, key=lambda p: -p.snr_db)[:_MAX_LOOSE_PULSES]
     loose = [pulse for pulse in loose if not any(train.may_have_sent(pulse) for train in trains)]
-    return trains + [
-        s for s in _pairs(sorted(loose, key=lambda p: p.t), ordered) if not _is_tangled(s, ordered)
-    ]
+    pairs = _pairs(sorted(loose, key=lambda p: p.t), ordered)
+    return trains + [sighting for sighting in pairs if not _is_tangled(sighting, ordered)]
 
 
 def _trains(pulses: Sequence[Pulse]) -> list[Sighting]:
@@ -107,9 +106,8 @@ def _is_tangled(sighting: Sighting, heard: Sequence[Pulse]) -> bool:
 
 
 def _may_follow(first: Pulse, second: Pulse) -> bool:
-    return SHORTEST_PERIOD_S <= second.middle - first.middle <= 2 * LONGEST_PERIOD_S and compare.similar(
-        first, second
-    )
+    gap = second.middle - first.middle
+    return SHORTEST_PERIOD_S <= gap <= 2 * LONGEST_PERIOD_S and compare.similar(first, second)
 
 
 def _pairs(pulses: Sequence[Pulse], heard: Sequence[Pulse]) -> list[Sighting]:

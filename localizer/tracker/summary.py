@@ -43,7 +43,7 @@ def describe(name: str, runs: Sequence[Sequence[Pulse]], count: int, rhythm: Rhy
         BeaconFlag.OFF_FREQUENCY: abs(freq.value - standard.CARRIER_HZ) - 2 * freq.sigma
         > standard.CARRIER_TOLERANCE_HZ,
         BeaconFlag.DRIFTING: abs(carrier.drift) > 4 * carrier.drift_sigma
-        and abs(carrier.drift) * (longest[-1].t - longest[0].t) > _DRIFT_HZ,
+        and abs(carrier.drift) * (longest[-1].t - longest[0].t) > max(_DRIFT_HZ, 4 * carrier.hz.scatter),
         BeaconFlag.LEAK: _leaks(pulses),
         BeaconFlag.SHORT_PULSE: width.value + 2 * width.sigma + _TIMING_SLACK_S < standard.MIN_WIDTH_S,
         BeaconFlag.FEW_PULSES: len(pulses) < 3,

@@ -83,6 +83,12 @@ def test_strays_and_blends_make_no_beacon():
     assert senders_of(group_survey(captures, poses)) == [["a"], ["b"]]
 
 
+def test_a_victim_heard_only_where_another_is_out_of_range_is_listed():
+    captures = [train("a", 2, seed=k) for k in range(9)]
+    captures += [train("b", 2, seed=k, offset=15, width=0.08, period=1.1) for k in range(3)]
+    assert senders_of(group_survey(captures)) == [["a"], ["b"]]
+
+
 def test_an_antenna_that_turns_between_two_pulses_does_not_split_the_beacon():
     turning = train("a", 2, direction=lambda t: (t < 1, t > 1, 0))
     ((beacon, seen),) = group_survey([train("a", 2), turning, train("a", 1), train("a", 9)])
