@@ -25,6 +25,7 @@ class Timebase:
         taps = band.taps(rate * _OVERSAMPLING)
         self._taps = taps
         self._delays = (np.arange(len(taps)) - len(taps) // 2) / _OVERSAMPLING
+        self._edge = functools.lru_cache(maxsize=32)(self._make_edge)
         self.ringing = math.ceil(band.ringing_s * rate)
         self.noise_power = float(np.sum(taps**2)) * _OVERSAMPLING  # of unit density, per sample
 
@@ -40,7 +41,10 @@ class Timebase:
     def edge(self, omega: float) -> tuple[Floats, Complexes, Complexes]:
         """Delays, and the envelope of a carrier that starts at delay 0 with its slope."""
         limit = self.omega(self.band.cutoff_hz)
-        slope = self._taps * np.exp(-1j * max(-limit, min(limit, omega)) * self._delays)
+        return self._edge(round(max(-limit, min(limit, omega)), 4))
+
+    def _make_edge(self, omega: float) -> tuple[Floats, Complexes, Complexes]:
+        slope = self._taps * np.exp(-1j * omega * self._delays)
         rise = np.cumsum(slope)
         return self._delays, (rise - slope / 2) / rise[-1], slope * (_OVERSAMPLING / rise[-1])
 

@@ -163,7 +163,7 @@ class Detector:
         self._mark_tones(window)
         due = [burst for burst in self._bursts if last or self._is_over(burst, window)]
         pulses = self._finish(pursuit, due) if due else []
-        self._monitor.observe(window, fresh.shape[1], self._bursts + self._finished)
+        self._monitor.observe(window, fresh.shape[1], self._bursts + self._finished, pursuit.exhausted)
         return pulses
 
     def _is_over(self, burst: Burst, window: Window) -> bool:
@@ -204,19 +204,21 @@ class Detector:
         if measured:
             noise.update(*noise.spectrum(self._samples[:, recent])[1:])
         since, self._unsearched = size - len(trace) - self._unsearched, 0
+        effort = 0
         for attempt in range(4):
             window = Window(self._base, noise.whitener @ self._samples, self._spikes, self._doubt.copy())
             wanted = min(_MODEL_THRESHOLD, 10 ** (self._settings.threshold_db / 10))
             pursuit = Pursuit(window, self._bank, self._bursts, self._threshold(wanted))
-            trace[:] = 0
+            trace[:], window.effort = 0, effort
             pursuit.run(since, size - len(trace), trace)
+            effort = window.effort
             self._colourer, self._whitener = noise.colourer, noise.whitener
             misfit = window.misfit(self._bursts) + _EDGE_CAUTION * window.misfit(self._bursts, body=0)
             weights = 1 / (1 + window.spikes + self._doubt + misfit)[recent]
             if attempt == 3 or weights.mean() < 0.3 or (len(trace) < _HOP // 2 and not measured):
                 break
             _, cells, count = noise.spectrum(noise.colourer @ window.residual[:, recent], weights)
-            if not noise.update(cells, count, replace=measured):
+            if not noise.update(cells, count, replace=measured) or pursuit.exhausted:
                 break
             measured, since = True, min(since, size - 2 * _HOP)
         return pursuit

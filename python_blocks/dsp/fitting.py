@@ -41,7 +41,7 @@ class JointFit:
         self._basis = np.zeros((ends[-1] if ends else 0, span.stop - span.start), complex)
         self._shapes = [self._add_shape(*item) for item in zip(self.bursts, self._rows, reaches, strict=True)]
         self._weights = window.weights
-        window.effort += (len(self._basis) + 2) * (self._basis.shape[1] + 1000)
+        window.spend((len(self._basis) + 6) * self._basis.shape[1], 2 * len(self.bursts) + 1)
         self._weighted = self._basis.conj() * window.weights[span]
         gram = self._weighted @ self._basis.T
         own = gram.diagonal().real + 1e-30
@@ -140,6 +140,7 @@ class JointFit:
         if not free:
             return moved
         count = len(free)
+        window.spend(jacobian.size * (1 + count // 12), count + 2)
         weighted = (jacobian.conj() * window.weights[self.span]).reshape(count, -1)
         # The fields follow every step, so only the part of a slope that they cannot absorb counts.
         absorbed = jacobian @ self._weighted.T
@@ -173,6 +174,7 @@ class JointFit:
         sums = self._running_gain(burst, part) if held else self._running_sums(burst, part)
         body = burst.reach(window.size, 0)
         old = first, last = max(0, body.start - part.start), body.stop - part.start
+        window.spend(3 * sums.size, 4)
         shortest = window.base.samples(_SHORTEST_S)
         for _ in range(1 if clear else 2):
             if first + shortest < sums.shape[1]:

@@ -27,6 +27,7 @@ class _Hop:
     peaks: Floats | None = None  # per channel; None for a gap
     spikes: int = 0
     blanked: int = 0
+    crowded: bool = False
     out_of_band_hz: list[float] = field(default_factory=list)
 
 
@@ -58,8 +59,9 @@ class Monitor:
         self._missing += count
         self._quietest = np.inf  # a scope's noise changes with its range
 
-    def observe(self, window: Window, count: int, bursts: list[Burst]) -> None:
+    def observe(self, window: Window, count: int, bursts: list[Burst], crowded: bool) -> None:
         """Count the spikes in the hop before last, which no later sample can turn into a pulse."""
+        self._hops[-1].crowded = crowded
         if not count:
             return
         part = slice(
@@ -88,6 +90,8 @@ class Monitor:
         warnings = [
             f"channel {number} is dead: check its antenna and cable" for number in self.dead_channels()
         ]
+        if sum(hop.crowded for hop in self._hops) > _MEMORY / 4:
+            warnings.append("there is more in the band than can be separated: beacons may go unheard")
         if self._missing > self._base.rate:
             warnings.append(f"no usable samples for {self._missing / self._base.rate:.0f} s")
         elif len(self._hops) == _MEMORY and not self.peak:

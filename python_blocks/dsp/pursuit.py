@@ -20,7 +20,7 @@ _MAX_MOVES = 14
 _MAX_TRIALS = 8
 _TERM_COST = 6.0  # what a polynomial term explains of noise, generously
 _MAX_RAGGED = 2
-_MAX_EFFORT = 4e6  # about a hop's worth of one core, so that no input can put the receiver behind
+_MAX_EFFORT = 1.2e7  # about half a hop of a desktop core, so that no input can put the receiver behind
 
 
 class Pursuit:

@@ -19,6 +19,7 @@ _WOBBLE_BLOCK_S = 0.04
 _WOBBLE_MARGIN_S = 0.06  # with this, a filter that sums half a second of wobble stays under the threshold
 
 _SURPRISE = 10.0
+_STEP_EFFORT = 6000  # the overhead of a few NumPy calls
 
 _SPIKE_BLOCK = 4  # samples
 _SPIKE_CONTEXT_S = 0.025  # each side. A median over this keeps every pulse and loses every spike.
@@ -37,8 +38,11 @@ class Window:
         self.doubt = doubt  # left by finished bursts and passing noise
         self.weights = 1 / (1 + spikes + doubt)
         self.noise_power = len(samples) * base.noise_power
-        self.effort = 0  # roughly the arithmetic spent on it, so that a search can be bounded
+        self.effort = 0  # spent on it, in array elements, so that a search is bounded without a clock
         self.context = base.samples(_SPIKE_CONTEXT_S)
+
+    def spend(self, elements: int, steps: int) -> None:
+        self.effort += elements + _STEP_EFFORT * steps
 
     def reweigh(self, bursts: list[Burst], since: int) -> None:
         """Update the weights from sample `since` on, for a search in the presence of `bursts`."""

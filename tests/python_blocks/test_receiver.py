@@ -199,3 +199,11 @@ def test_the_band_can_change_while_running_and_time_goes_on():
     assert [round(p.freq_hz - 457e3) for p in pulses[:4]] == [21, 150, 21, 150]
     assert [round(p.freq_hz - 457e3) for p in pulses[-4:]] == [21] * 4
     assert pulses[-1].t == pytest.approx(0.3 + 125 * 1.03, abs=1e-3)
+
+
+def test_a_band_too_crowded_to_separate_is_a_warning():
+    comb = Spikes(field=vector(90, ACROSS), width_s=0.004, rate_hz=25, regular=True)
+    chorus = tuple(victim(70, (1, n, -2), 0.5, offset_hz=9 * n - 90, start_s=0.043 * n) for n in range(20))
+    statuses = []
+    detect(simulate(Scene(beacon=chorus, spikes=(comb,)), 2.5), Settings(), statuses.append)
+    assert any("more in the band" in warning for warning in statuses[-1].warnings)
