@@ -1,4 +1,4 @@
-"""The walking search: python -m benchmarks.walk [guided|cost|flowgraph|unguided] [BURIALS]"""
+"""The walking search: python -m benchmarks.walk [guided|cost|flowgraph|unguided|moving] [RUNS]"""
 
 import copy
 import math
@@ -70,7 +70,7 @@ def guided_table(burials=200):
     row("Ever `located` over 0.5 m wrong: one victim, three, 6 m", ", ".join(wrong))
 
 
-def cost_table(walks=3):
+def cost_table(walks=2):
     """Around the 100th and the 3,000th pulse, updated in turn so that both see the same machine."""
     early, late, held = [], [], []
     for seed in range(FIRST_SEED, FIRST_SEED + walks):
@@ -107,8 +107,8 @@ def flowgraph_table(walks=4):
         row(len(victims), f"{walk.track[-1, 0]:.0f} s", *cells, ", ".join(fix.status for fix in fixes))
 
 
-def unguided_table(walks=40):
-    print("| Walk | Ends `located` | Median miss | `radius95` | Inside it | Ever wrongly | Flagged |")
+def unguided_table(walks=30):
+    print("| Walk | Ends `located` | Median miss | `radius95` | Inside it | Ever wrong | Flagged |")
     print("|---|---|---|---|---|---|---|")
     for name, outing in (AT_REST | FAULTY_ANTENNA).items():
         runs = [outing.watch(seed) for seed in range(FIRST_SEED, FIRST_SEED + walks)]
@@ -122,7 +122,10 @@ def unguided_table(walks=40):
             sum(any(fix.status == "located" and off > WRONG_M for fix, off in run) for run in runs),
             _flagged(runs),
         )
-    print("\n| Moving transmitter | Flagged | Ever `located` |\n|---|---|---|")
+
+
+def moving_table(walks=30):
+    print("| Moving transmitter | Flagged | Ever `located` |\n|---|---|---|")
     for name, outing in MOVING.items():
         runs = [outing.watch(seed) for seed in range(FIRST_SEED, FIRST_SEED + walks)]
         row(name, _flagged(runs), sum(any(fix.status == "located" for fix, _ in run) for run in runs))
@@ -156,6 +159,7 @@ TABLES = {
     "cost": cost_table,
     "flowgraph": flowgraph_table,
     "unguided": unguided_table,
+    "moving": moving_table,
 }
 
 if __name__ == "__main__":
