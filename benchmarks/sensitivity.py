@@ -82,7 +82,7 @@ def draw(levels, rows, path):
     axes.plot(levels, 100 * rows[:, 1], "s-", label="the paper's fixed template")
     axes.set(xlabel="E/N0 (dB)", ylabel="legal pulses found (%)", ylim=(0, 103))
     axes.grid(alpha=0.3)
-    axes.legend(loc="center right", bbox_to_anchor=(1, 0.72))
+    axes.legend(loc="lower right")
     figure.savefig(path, dpi=100)
 
 
@@ -107,7 +107,7 @@ def false_pulses(hours):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=100, help=f"per row, of {PULSES_PER_SCENE} pulses each")
-    parser.add_argument("--hours", type=float, default=8, help="of noise")
+    parser.add_argument("--hours", type=float, default=10, help="of noise")
     parser.add_argument("--figure", type=Path, help="where to draw the detection curve")
     options = parser.parse_args()
     curve(options.scenes, options.figure)

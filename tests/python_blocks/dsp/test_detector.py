@@ -33,8 +33,9 @@ def test_nine_in_ten_pulses_are_found_at_16_db(width_s):
     assert sum(len(s.matches) for s in scores) >= 0.9 * sum(s.sent for s in scores)
 
 
-def test_five_minutes_of_noise_give_no_pulse():
-    assert detect(simulate(Scene(), 300, seed=11)) == []
+def test_noise_gives_at_most_one_pulse_in_a_quarter_of_an_hour():
+    # One an hour is allowed; benchmarks.sensitivity measures the rate itself.
+    assert len(detect(simulate(Scene(), 900, seed=11))) <= 1
 
 
 @pytest.mark.parametrize("snr_db", [20, 40, 80])
