@@ -1,5 +1,6 @@
 """Test signals stated in E/N0, and scoring of pulses against their truth. The detector's tests share them."""
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -88,6 +89,11 @@ class Score:
         return np.mean([(e := error(p, t.b)) @ np.linalg.solve(p.b_cov, e) / 3 for p, t in self.good])
 
 
+def _unlikeness(pulse, truth):
+    timing = (abs(truth.t - pulse.t) + abs(truth.duration - pulse.duration)) / truth.duration
+    return timing + min(1, np.linalg.norm(error(pulse, truth.b)) / np.linalg.norm(truth.b))
+
+
 def score(simulator, pulses=None, beacons=None, settings=None):
     """Pair pulses with the true ones of `beacons`. A second pulse for one truth is a ghost."""
     pulses = chain.detect(simulator, settings) if pulses is None else pulses
@@ -106,7 +112,7 @@ def score(simulator, pulses=None, beacons=None, settings=None):
         if not near:
             result.ghosts.append(pulse)
             continue
-        truth = min(near, key=lambda t: abs(t.t - pulse.t) + abs(t.duration - pulse.duration))
+        truth = min(near, key=functools.partial(_unlikeness, pulse))
         truths.remove(truth)
         if truth in whole:
             result.matches.append((pulse, truth))

@@ -20,6 +20,7 @@ from avaloc.settings.solver import SolverSettings
 _STRAY = 0.1  # of |B|, beyond noise: a pulse this far from the others at its point is not averaged in
 _REMEDIES: dict[str, str] = {
     Flag.CLIPPED: " (lower the gain)",
+    Flag.CUT_OFF: " (capture for longer: 2.3 s holds a whole pulse of any legal beacon)",
     Flag.ELLIPTICAL: " (calibrate the antenna)",
     Flag.DEAD_CHANNEL: " (check the cables)",
 }
@@ -67,6 +68,8 @@ def locate_heard(heard: Heard, points: Sequence[SurveyPoint], settings: SolverSe
 
 def withdrawal(point: SurveyPoint, pulses: Sequence[Pulse] = ()) -> Rejection:
     """Why a point is of no use for the beacon that sent it `pulses`."""
+    if not pulses and not any(pulse.locatable for pulse in point.pulses):
+        pulses = point.pulses  # whoever sent them, their fault is what the user can mend
     if not point.pulses:
         cause = "no pulse above the threshold"
     elif not pulses:

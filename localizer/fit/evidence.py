@@ -24,6 +24,7 @@ ABOVE_SNOW_ODDS = 1e-4
 LEAST_MISFIT = 0.005  # added once to the residuals: a closer fit is luck, not precision
 GROSS_ERROR = 0.05  # of |B|; no point within this is called wrong
 _LOST = 0.3  # of |B|
+_JAMMED = 0.01  # of |B|
 _NEAR_M = 5.0  # beyond this from the points, each doubling of the distance is as likely as the last
 _ROUGHNESS_M = 0.2
 _SLOPE = 0.6  # standard deviation of the snow's gradient, where the points do not show it
@@ -57,7 +58,9 @@ class Residuals:
         self.error = data.values * signs[..., None] - self.predicted
         self.weight = guesses.kept * data.share
         # A component that is lost in known noise checks nothing, and so is no degree of freedom.
-        self.telling = self.weight[..., None] / (1 + self.known / (_LOST**2 * self.power))
+        # Nor is one that interference has made far noisier than the others: its luck would pass for scatter.
+        jammed = (data.noise - data.noise.min(axis=-1, keepdims=True)) / _JAMMED**2
+        self.telling = self.weight[..., None] / (1 + (self.known / _LOST**2 + jammed) / self.power)
         self.freedom = np.maximum(self.telling.sum(axis=(1, 2)) - 6, 0.5)
         self.scatter = self._scatter()
         self.variance = self.known + self.scatter[:, None, None] ** 2 * self.power

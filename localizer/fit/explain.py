@@ -19,6 +19,7 @@ _STARTS, _STARTS_OF_THREE, _STARTS_REWIRED = 6, 24, 3  # three points have the m
 _START_SCATTER = 0.05
 _SUSPECT_SCATTER = 0.12  # a worse fit has the wiring checked; wrong wiring leaves 15 % or more
 _NEGLIGIBLE = 12.0  # in log evidence below the best
+_JAMMED = 100.0  # noise along one direction, over that along another
 _MOST = 8  # explanations kept
 
 
@@ -34,7 +35,12 @@ def explain(data: Data) -> Explanations:
     sample = data.sample(_SAMPLE)
     subsets, kept = _subsets(len(sample.number))
     count = _STARTS_OF_THREE if len(sample.number) == MIN_PLACES else _STARTS
-    found = _settle(sample, _propose(sample, subsets, kept, np.zeros(len(subsets), int), count))
+    guesses = _propose(sample, subsets, kept, np.zeros(len(subsets), int), count)
+    if (sample.noise.max(axis=1) > _JAMMED * sample.noise.min(axis=1)).any():
+        # A field along the interference hardly shows its sign, and a search with that point can stick at
+        # the wrong one. So start again from where the others lead.
+        guesses = _join(guesses, guesses._replace(kept=np.ones_like(guesses.kept)))
+    found = _settle(sample, guesses)
     if _suspect(sample, found):
         wirings = np.arange(1, len(WIRINGS))
         same = np.zeros(len(wirings), int)

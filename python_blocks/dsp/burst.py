@@ -15,6 +15,7 @@ from avaloc.blocks.dsp.passband import Passband
 MAX_ORDER = 8
 
 _OVERSAMPLING = 16
+_TURN = 0.05  # radians; less is not worth a new fit
 
 
 class Timebase:
@@ -60,6 +61,9 @@ class Burst:
     steady: bool = False  # has outlasted any pulse
     ragged: int = 0  # how often its edges have proved slower than the filter's
     wobble: float = 0.0  # of a steady burst: the variance that stands for what its polynomial misses
+    sweep: float = 0.0  # change of `omega` per sample, which holds at the sample `pivot`
+    pivot: float = 0.0
+    settled: int = 0  # of a steady burst: the samples before this one are rid of it for good
     # Set by a fit:
     coef: Complexes = field(default_factory=lambda: np.zeros((1, 1), complex))  # (order + 1, channels)
     coef_cov: Complexes = field(default_factory=lambda: np.ones((1, 1), complex))  # of each channel
@@ -70,7 +74,7 @@ class Burst:
         return replace(self, **changes)  # type: ignore[arg-type]
 
     def extent(self, size: int) -> tuple[float, float]:
-        return float(max(self.start, -0.5)), float(min(self.stop, size - 0.5))
+        return float(max(self.start, self.settled - 0.5)), float(min(self.stop, size - 0.5))
 
     def length(self, size: int) -> float:
         begin, end = self.extent(size)
@@ -82,7 +86,8 @@ class Burst:
     def reach(self, size: int, margin: float) -> slice:
         """The samples from `margin` before it to `margin` after it."""
         begin, end = self.extent(size)
-        return slice(max(0, math.ceil(begin - margin)), max(0, min(size, math.floor(end + margin) + 1)))
+        first = max(self.settled, math.ceil(begin - margin))
+        return slice(first, max(first, min(size, math.floor(end + margin) + 1)))
 
     def touches(self, other: "Burst", margin: float) -> bool:
         return self.start < other.stop + margin and other.start < self.stop + margin
@@ -108,6 +113,9 @@ class Burst:
 
     def carrier(self, part: slice) -> Complexes:
         """exp(jωt) from the window's first sample, built from two short tables since exp is slow."""
+        if self.sweep:
+            t = np.arange(part.start, part.stop)
+            return np.exp(1j * (self.omega * t + self.sweep / 2 * (t - self.pivot) ** 2))
         count = part.stop - part.start
         coarse = np.exp(1j * self.omega * np.arange(part.start, part.stop, 32))
         return (coarse[:, None] * np.exp(1j * self.omega * np.arange(32))).ravel()[:count]
@@ -123,6 +131,25 @@ class Burst:
             return 0.0
         turn = np.vdot(self.coef[0], self.coef[1]).imag
         return float(2 * turn / (max(self.power, 1e-30) * self.length(size)))
+
+    def follow(self, size: int, sweeping: bool) -> bool:
+        """Move the turning of the polynomial's phase into the carrier. Returns whether there was any."""
+        length, slope, bend = self.length(size), self.phase_slope(size), 0.0
+        if sweeping and self.order > 1:
+            bend = float(np.vdot(self.coef[0], self.coef[2]).imag / max(self.power, 1e-30))
+        if abs(slope) * length < _TURN and abs(bend) < _TURN:
+            return False
+        middle = sum(self.extent(size)) / 2
+        self.omega += slope + self.sweep * (middle - self.pivot)
+        self.sweep, self.pivot = self.sweep + 12 * bend / length**2, middle
+        return True
+
+    def slide(self, count: int) -> None:
+        """The window has dropped its oldest `count` samples."""
+        self.start = self.start - count if self.start > count else -math.inf
+        self.stop -= count
+        self.pivot -= count
+        self.settled = max(0, self.settled - count)
 
     def modulation_power(self) -> float:
         return float(np.sum(np.abs(self.coef[1:]) ** 2, axis=1) @ (1 / np.arange(3, 2 * self.order + 2, 2)))

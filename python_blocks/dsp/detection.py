@@ -33,6 +33,9 @@ _HOP = 400  # samples: two of the bandpass's frames
 _GUARD_S = 0.17
 _SETTLED_NOISE = 300  # independent samples behind its estimate
 _EDGE_CAUTION = 30  # a slow edge would pass for a jump of the noise
+_CLEAR_TONE = 0.3  # per sample; a fainter one needs the whole window to be told from pulses
+_STILL_TONE_S, _MOVING_TONE_S = 1.5, 0.7
+_TONE_MISFIT = 1e-4
 _WINDOW_S = 2.6
 _SHORTEST_RUN_S = 0.05
 _MODEL_THRESHOLD = 29.6  # weaker bursts are not modelled; a higher setting only limits what is reported
@@ -145,8 +148,7 @@ class Detector:
         self._doubt = np.concatenate([self._doubt[drop:], blank])
         self._origin += drop
         for burst in self._bursts + self._finished:
-            burst.start = burst.start - drop if burst.start > drop else -math.inf
-            burst.stop -= drop
+            burst.slide(drop)
         self._finished = [burst for burst in self._finished if burst.stop > 1]
         self._clipped = [span for span in self._clipped if span.stop > self._origin]
 
@@ -163,6 +165,7 @@ class Detector:
         self._mark_tones(window)
         due = [burst for burst in self._bursts if last or self._is_over(burst, window)]
         pulses = self._finish(pursuit, due) if due else []
+        self._settle_tones(pursuit)
         self._monitor.observe(window, fresh.shape[1], self._bursts + self._finished, pursuit.exhausted)
         return pulses
 
@@ -188,6 +191,24 @@ class Detector:
                 burst.steady = True
                 # While it passed for a pulse, its misfit was allowed to hide weaker ones.
                 self._unsearched = max(self._unsearched, int(burst.length(window.size)))
+
+    def _settle_tones(self, pursuit: Pursuit) -> None:
+        """Subtract a clear tone's older part for good. A short stretch is cheaper to fit and to follow."""
+        window = pursuit.window
+        pending = [burst.start - self._base.samples(_GUARD_S) for burst in self._bursts if not burst.steady]
+        for tone in self._bursts:
+            if not tone.steady or tone.stop < window.size or tone.power < _CLEAR_TONE:
+                continue
+            kept = self._base.samples(_MOVING_TONE_S if tone.order > 2 else _STILL_TONE_S)
+            # Where a pulse is being fitted, the tone must stay free; but it cannot wait for ever.
+            cut = int(max(window.size - 2 * kept, min([window.size - kept, *pending])))
+            begin = tone.reach(window.size, window.base.ringing).start
+            if cut > begin + 2 * window.base.ringing:
+                fit = pursuit.fit_of(tone)
+                wave = fit.wave(tone)[:, begin - fit.span.start : cut - fit.span.start]
+                self._samples[:, begin:cut] -= self._colourer @ wave
+                self._doubt[begin:cut] += tone.wobble + _TONE_MISFIT * tone.modulation_power()
+                tone.start, tone.settled = -math.inf, cut
 
     def _whitened_finished(self) -> list[Burst]:
         return [burst.copy(coef=burst.coef @ self._whitener.T) for burst in self._finished]

@@ -12,6 +12,7 @@ _SHARP_POWER = 2.0  # below this, noise makes the likelihood of an edge too roug
 _CLEAR_ENERGY = 300.0  # below this, a burst may be a stretch of a weak tone, so its edges may go anywhere
 _EDGE_REACH_S = 0.3
 _TONE_TAIL_S = 0.3
+_SWEEPING_S = 0.45  # over less, a polynomial follows any carrier that wanders
 _SHORTEST_S = 0.003
 _ORDER_GAINS = np.array([13.0, 17.0])  # what one and two more terms must explain
 _NEEDLESS_ORDER = 8.0
@@ -131,11 +132,9 @@ class JointFit:
     def _newton_step(self, tolerance: float) -> float:
         """Returns the expected gain, or 0 if nothing was changed."""
         window = self.window
-        moved = 0.0
-        for burst in self.bursts:
-            if abs(slope := burst.phase_slope(window.size)) * burst.length(window.size) > 0.05:
-                burst.omega += slope
-                moved = tolerance
+        long = window.base.samples(_SWEEPING_S)
+        followed = [burst.follow(window.size, burst.length(window.size) > long) for burst in self.bursts]
+        moved = tolerance * any(followed)
         free, jacobian = self._derivatives()
         if not free:
             return moved
@@ -180,7 +179,9 @@ class JointFit:
             if first + shortest < sums.shape[1]:
                 gains = self._gain(sums[:, first + shortest :] - sums[:, first, None])
                 if part.stop == window.size and burst.steady:
-                    gains[-1] += _TONE_PERSISTENCE * (burst.length(window.size) / window.size) ** 2
+                    gains[-1] += (
+                        _TONE_PERSISTENCE * (burst.length(window.size) / (window.size - burst.settled)) ** 2
+                    )
                 last = first + shortest + int(gains.argmax())
             if last >= shortest and not burst.steady:
                 first = int(self._gain(sums[:, last, None] - sums[:, : last - shortest + 1]).argmax())

@@ -116,7 +116,8 @@ class Monitor:
         }
 
     def _raised_noise(self) -> list[Interference]:
-        if self.dead_channels() or not self._noise.is_measurable():
+        # The first estimate of a run may hold a tone that is not subtracted yet.
+        if self.dead_channels() or not self._noise.is_measurable() or self._noise.measurements < 3:
             return []
         levels = np.linalg.eigvalsh(self._noise.density)
         if self._noise.count > 300:
@@ -150,7 +151,7 @@ class Monitor:
             return []
         rate = count * self._base.rate / size
         loss = _range_loss(size / max(1, size - sum(hop.blanked for hop in self._hops)))
-        message = f"{rate:.1f} spikes a second are blanked for {loss:.0%} of the range"
+        message = f"{rate:.1f} spikes (or edges of off-band pulses) a second cost {loss:.0%} of the range"
         return [Interference(kind="spikes", message=message, range_loss=loss)]
 
     def _out_of_band(self) -> list[Interference]:

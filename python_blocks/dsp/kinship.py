@@ -11,6 +11,7 @@ _SHARED_EDGE_S = 0.004
 _CLOSE_BEATS = 1.5
 _LEAK = 10 ** (-28 / 10)
 _SPUR = 10 ** (-25 / 10)
+_WOBBLE_HZ = 6.0
 _LONG_S = 0.25
 _LONGEST_DROPOUT_S = 0.3  # a transmitter is off for longer than this
 
@@ -89,13 +90,16 @@ def is_leak(weak: Burst, strong: Burst, window: Window) -> bool:
 
 
 def is_wobble(burst: Burst, tone: Burst, window: Window) -> bool:
-    """What the polynomial misses of a tone that changes as the antenna moves."""
-    return (
-        tone.steady
-        and tone.touches(burst, window.context)
-        and beats(burst, tone, window.size) < 1 + 6 * burst.length(window.size) / window.base.rate
-        and burst.power < 4 * tone.modulation_power()
-    )
+    """What the model misses of a tone that wanders, or that changes as the antenna moves."""
+    size = window.size
+    endless = tone.steady or (tone.start, tone.stop) == (-math.inf, math.inf)
+    if not (endless and tone.touches(burst, window.context)):
+        return False
+    spread = abs(tone.sweep) * size / 2 + window.base.omega(_WOBBLE_HZ) + 2 * math.pi / burst.length(size)
+    if abs(burst.omega - tone.omega) > spread:
+        return False
+    wanders = tone.sweep != 0 and burst.power < 4 * tone.power and _are_parallel(burst, tone, size, 0.9)
+    return wanders or (tone.steady and burst.power < 4 * tone.modulation_power())
 
 
 def continues(later: Burst, earlier: Burst, window: Window) -> bool:

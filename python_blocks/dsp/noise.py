@@ -29,6 +29,7 @@ class NoiseEstimator:
             channels, self._limit
         )
         self._floor = 0.0
+        self.measurements = 0  # since the last gap
         self.count = 0.0  # independent samples behind the estimate
         self.density = self._identity.astype(complex)
         self.whitener = self.colourer = self.density
@@ -55,6 +56,7 @@ class NoiseEstimator:
         kept = cells.compress(distances < self._limit, axis=1)
         if not (replace and self._held):
             self._sums[1:], self._counts[1:] = self._sums[:-1], self._counts[:-1]
+            self.measurements += 1
             self._held = min(self._held + 1, _MEMORY)
         self._sums[0] = kept @ kept.conj().T * (count / (kept.shape[1] * self._kept_share))
         self._counts[0] = count
@@ -80,7 +82,7 @@ class NoiseEstimator:
         return bool(self.density.trace().real > 1e6 * self._floor > 0)
 
     def forget(self) -> None:
-        self._held, self.count = 0, 0.0
+        self._held, self.measurements, self.count = 0, 0, 0.0
 
     def _regular(self, density: Complexes) -> Complexes:
         return density + (self._floor + 1e-10 * density.trace().real + 1e-100) * self._identity

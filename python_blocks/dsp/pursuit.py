@@ -79,7 +79,7 @@ class Pursuit:
 
     def _reweigh(self) -> None:
         # A plain tone's old samples have been judged before, and its fit hardly changes them.
-        starts = (int(max(0, b.start)) for b in self.bursts if b.order or not b.steady)
+        starts = (int(max(b.settled, b.start)) for b in self.bursts if b.order or not b.steady)
         self.window.reweigh(self.bursts, min([self._since, *starts]) - self.window.context)
 
     def _groups(self, bursts: list[Burst]) -> list[list[Burst]]:

@@ -67,7 +67,8 @@ class Reporter:
     ) -> Pulse:
         """`origin_s` is the time of the window's first sample, and `colourer` undoes its whitening."""
         base = window.base
-        freq_hz = CARRIER_HZ + base.hertz(burst.omega + burst.phase_slope(window.size))
+        swept = burst.sweep * (sum(burst.extent(window.size)) / 2 - burst.pivot)
+        freq_hz = CARRIER_HZ + base.hertz(burst.omega + swept + burst.phase_slope(window.size))
         to_field = self.correction(freq_hz) @ colourer / max(0.5, float(base.band.gain(freq_hz - CARRIER_HZ)))
         noise = np.eye(len(colourer)) if verdict.noise is None else verdict.noise
         phasor, variance = burst.middle()

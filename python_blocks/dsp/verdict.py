@@ -22,6 +22,8 @@ _FINE = 1e-6  # share of a pulse's energy below which the field's motion is not 
 _HIDDEN = 10 ** (-29 / 10)  # an edge under a pulse this much stronger cannot be placed
 _STUB = 10 ** (-33 / 10)
 _RIVAL = 10 ** (-23 / 10)
+_MAX_QUADRATURE = 3.0  # the most that channels which differ in phase are held against a pulse
+_MAX_SWING = 0.1
 _MAX_COUPLING = 12.0
 _MAX_TURN = 8.0  # radians per second; no searcher's motion changes the field faster
 _MAX_MISFIT = 0.02  # of a pulse's energy
@@ -98,6 +100,14 @@ def _measured_misfit(window: Window, bursts: list[Burst]) -> Floats:
     return variance
 
 
+def _swings(burst: Burst) -> bool:
+    """Whether the field changes much, other than by a steady slope or the transmitter's own phase."""
+    direction = burst.coef[0] / np.linalg.norm(burst.coef[0])
+    bends = burst.coef[2:]
+    powers = np.sum(np.abs(bends) ** 2, axis=1) - (bends @ direction.conj()).imag ** 2
+    return bool(powers @ (1 / np.arange(5, 2 * burst.order + 2, 2)) > _MAX_SWING**2 * burst.power)
+
+
 class Judge:
     """`others` are all bursts in the window, finished ones included, with coefficients in its whitening."""
 
@@ -120,8 +130,11 @@ class Judge:
             return Verdict(Kind.CARRIER)
         noise = self._local_noise(burst)
         phasor = burst.coef[0]
-        energy = np.vdot(phasor, phasor if noise is None else np.linalg.solve(noise, phasor)).real
-        if energy / burst.coef_cov[0, 0].real < self._threshold:
+        variance = burst.coef_cov[0, 0].real
+        energy = np.vdot(phasor, phasor if noise is None else np.linalg.solve(noise, phasor)).real / variance
+        # A beacon's channels share one phase, and noise's do not. Noise puts 1 into a pulse's quadrature.
+        quadrature = (np.vdot(phasor, phasor).real - abs(phasor @ phasor)) / (2 * variance)
+        if energy + 1 - min(quadrature, _MAX_QUADRATURE) < self._threshold:
             return Verdict(Kind.NOISE, noise=noise)
         # An estimate scatters, so a weak carrier at the band's very edge gets the benefit of the doubt.
         scatter = 10 / (burst.length(window.size) * math.sqrt(burst.energy(window.size)))
@@ -176,13 +189,14 @@ class Judge:
 
     def _is_entangled(self, burst: Burst, others: list[Burst]) -> bool:
         window = self._window
-        if burst.coupling > _MAX_COUPLING:
+        if burst.coupling > _MAX_COUPLING or (burst.ragged and _swings(burst)):
             return True
         for other in others:
             if other.steady or not other.touches(burst, window.context) or is_leak(other, burst, window):
                 continue
             if burst.power < _HIDDEN * other.power and not is_short(other, window, self._settings):
-                margin = window.base.ringing
+                # Its misfit is distrusted some way beyond its edges, where a weak pulse can seem to go on.
+                margin = 2 * window.context if other.touches(burst, -window.context) else window.base.ringing
                 if any(
                     other.start - margin < edge < other.stop + margin for edge in (burst.start, burst.stop)
                 ):
@@ -194,7 +208,16 @@ class Judge:
             # A strong neighbour's polynomial can take much of a weak pulse for the antenna's motion.
             shared = min(burst.stop, other.stop) - max(burst.start, other.start)
             beneath = burst.power < 0.1 * other.power and shared > 0.7 * burst.length(window.size)
-            if beneath and other.order and beats(burst, other, window.size) < 1:
+            apart = beats(burst, other, window.size)
+            if beneath and other.order and apart < 1 + other.order / 2:
+                return True
+            # Between close carriers, a field that swings may be the two beating in the wrong pair of pulses.
+            if (
+                apart < 1
+                and shared > 0
+                and other.power > 0.1 * burst.power
+                and (_swings(burst) or _swings(other))
+            ):
                 return True
             # A weak stub may be the end of a pulse beneath this one. A whole weak pulse is accounted for.
             least = _STUB if is_short(other, window, self._settings) else _RIVAL
@@ -226,5 +249,7 @@ class Judge:
             return True
         # A transmitter's own phase may wander without changing its field.
         wander = (burst.coef[1:] @ direction.conj()).imag ** 2 @ (1 / np.arange(3, 2 * burst.order + 2, 2))
+        if min(wander, burst.modulation_power() - wander) > (_MAX_SWING / 2) ** 2 * burst.power:
+            return True  # but motion turns no phase, so both at once are two carriers beating
         change = math.sqrt(12 * max(0.0, burst.modulation_power() - wander) / burst.power)
         return change - 12 / math.sqrt(energy) > _MAX_TURN * burst.length(window.size) / window.base.rate

@@ -9,6 +9,12 @@ class AvalocError(Exception):
     exit_code = 1
 
 
+class OutputClosed(AvalocError):
+    """Whoever read our output, such as `head`, has had enough."""
+
+    exit_code = 141
+
+
 class DeviceError(AvalocError):
     """A scope, radio or pose sensor cannot be used."""
 

@@ -66,3 +66,10 @@ def test_json_is_utf_8_in_any_locale():
     plain = os.environ | {"PYTHONIOENCODING": "ascii"}
     options = ["--duration", 1, "--speed", 0, "--address", "tcp://127.0.0.1:*", "--name", "Zoë"]
     assert [pulse["receiver"] for pulse in avaloc_json("receive", *options, env=plain)] == ["Zoë"]
+
+
+def test_a_closed_pipe_ends_the_run_quietly():
+    command = [*AVALOC, "receive", "--speed", "5", "--address", "tcp://127.0.0.1:*"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        process.stdout.close()
+        assert process.wait(60) == 141 and "pipe" not in process.stderr.read().lower()

@@ -228,6 +228,16 @@ def test_noise_along_one_direction_costs_only_that_direction(rng):
     assert np.median([burial.miss(fit(burial.points)) for burial, _ in scenes]) > 0.5
 
 
+def test_interference_as_strong_as_the_field_leaves_the_other_directions_exact(rng):
+    misses = []
+    for _ in range(30):
+        burial = measure(rng, ring(rng), (0.3, -0.2, -0.8), 0.0005)
+        noise = rng.normal(size=3) * 0.2 * np.median(np.linalg.norm(burial.b, axis=1))
+        b = burial.b + rng.normal(size=(5, 1)) * noise
+        misses.append(burial.miss(fit(Points.of(burial.positions, b, b_cov=np.outer(noise, noise)))))
+    assert max(misses) < 0.01
+
+
 @pytest.mark.parametrize("signs", [(1, 1, 1), (-1, 1, 1)])
 def test_error_map_is_least_at_the_beacon(rng, signs):
     burial = measure(rng, ring(rng), (1, -2, -1.5), 0.01)

@@ -9,7 +9,7 @@ import sys
 import click
 
 from avaloc import __version__
-from avaloc.errors import AvalocError
+from avaloc.errors import AvalocError, OutputClosed
 
 COMMANDS = {
     "demo": "Find a simulated burial through the real flowgraph.",
@@ -61,6 +61,8 @@ def main() -> None:
         sys.exit(error.exit_code)
     except click.Abort:
         sys.exit(128 + signal.SIGINT)
+    except OutputClosed as closed:
+        os._exit(closed.exit_code)  # an ordinary exit would try to flush the pipe again
     except AvalocError as error:
         _fail(str(error), error.exit_code)
     except OSError as error:

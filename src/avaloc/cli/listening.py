@@ -9,7 +9,7 @@ import msgspec
 from avaloc.cli.device_options import device_source
 from avaloc.cli.options import given_settings
 from avaloc.cli.output import note, progress, say, say_json
-from avaloc.errors import InputError
+from avaloc.errors import InputError, OutputClosed
 from avaloc.records import Pulse, Status
 from avaloc.settings import Settings, override
 from avaloc.standard import CARRIER_HZ
@@ -59,7 +59,13 @@ def refuse_capture_options(kind: str) -> None:
 
 
 def pulse_printer(as_json: bool) -> Callable[[Pulse], None]:
-    return say_json if as_json else _say_pulse
+    def show(pulse: Pulse) -> None:
+        try:
+            (say_json if as_json else _say_pulse)(pulse)
+        except BrokenPipeError:
+            raise OutputClosed("the output was closed") from None
+
+    return show
 
 
 def _say_pulse(pulse: Pulse) -> None:
@@ -91,9 +97,8 @@ class StatusNotes:
                 re.sub(r"[\d.]+ ?(?=s\b|%|ms|samples|times)", "", warning), f"warning: {warning}", status.t
             )
         for item in status.interference:
-            self._tell(
-                f"{item.kind} {round((item.freq_hz or 0) / 10)}", f"interference: {item.message}", status.t
-            )
+            topic = f"{item.kind} {round((item.freq_hz or 0) / 10)} {round(4 * item.range_loss)}"
+            self._tell(topic, f"interference: {item.message}", status.t)
         if status.clipping:
             self._tell(
                 "clipping", "warning: the input is clipping; clipped pulses give no position", status.t

@@ -7,7 +7,7 @@ from avaloc.blocks.dsp.chain import detect
 from avaloc.hardware.simulation import Noise, Scene, Spikes, Tone
 from benchmarks.field_scenes import ACROSS, ASKEW, CASES, run, victim
 from benchmarks.overlaps import pair
-from benchmarks.signals import error, score, simulate, vector
+from benchmarks.signals import Samples, error, samples_of, score, simulate, vector
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -90,3 +90,20 @@ def test_a_leak_is_measured():
 def test_interference_alone_gives_no_pulse(scene):
     # With no past to compare, a faint tone's first stretch can pass for the end of a pulse.
     assert [p for p in detect(simulate(scene, 12, 8000)) if p.t > 0.2 or "cut_off" not in p.flags] == []
+
+
+@pytest.mark.parametrize(("wander_hz", "level_db"), [(1, 35), (3, 66), (1, 90)])
+def test_a_tone_that_wanders_hides_no_pulse(wander_hz, level_db):
+    simulator = simulate(Scene(beacon=(victim(40),)), 9)
+    t = np.arange(9 * 2000) / 2000
+    tone = np.exp(2j * np.pi * 96 * t + 6j * wander_hz * np.sin(2 * np.pi * t / 6))
+    samples = samples_of(simulator) + np.outer(vector(level_db, ASKEW), tone)
+    result = score(simulator, detect(Samples(samples, 2000)))
+    assert (len(result.matches), result.ghosts) == (result.sent, []) and result.errors().max() < 0.03
+
+
+@pytest.mark.parametrize("apart_hz", [5, 9, 12])
+def test_parallel_pulses_that_beat_are_not_taken_for_motion(apart_hz):
+    twins = (victim(46, width_s=0.15), victim(40, (1, 2, 2.2), 0.15, offset_hz=21 + apart_hz))
+    result = score(simulate(Scene(beacon=twins), 6))
+    assert result.matches and np.all(result.errors() < 0.1)
