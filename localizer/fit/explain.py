@@ -36,7 +36,7 @@ def explain(data: Data) -> Explanations:
     subsets, kept = _subsets(len(sample.number))
     count = _STARTS_OF_THREE if len(sample.number) == MIN_PLACES else _STARTS
     guesses = _propose(sample, subsets, kept, np.zeros(len(subsets), int), count)
-    if (sample.noise.max(axis=1) > _JAMMED * sample.noise.min(axis=1)).any():
+    if _is_jammed(sample):
         # A field along the interference hardly shows its sign, and a search with that point can stick at
         # the wrong one. So start again from where the others lead.
         guesses = _join(guesses, guesses._replace(kept=np.ones_like(guesses.kept)))
@@ -50,6 +50,11 @@ def explain(data: Data) -> Explanations:
         kept = np.array([~np.isin(data.place, sample.place[~row]) for row in found.guesses.kept])
         found = _settle(data, found.guesses._replace(kept=kept))
     return found
+
+
+def _is_jammed(data: Data) -> bool:
+    """Whether interference lies along one direction. The weights then hang on the scatter."""
+    return bool((data.noise.max(axis=1) > _JAMMED * data.noise.min(axis=1)).any())
 
 
 def _suspect(data: Data, found: Explanations) -> bool:
@@ -91,7 +96,7 @@ def _propose(data: Data, subsets: Array, kept: Array, wiring: Array, count: int)
 def _settle(data: Data, guesses: Guesses) -> Explanations:
     """Refine on all points, with weights, and beyond a few points the choice of them, renewed each round."""
     many = len(data.number) > _FEW
-    for margin in (3, 2, 1) if many else (2,):
+    for margin in (3, 2, 1) if many or _is_jammed(data) else (2,):
         if many:
             guesses = _join(guesses, _sift(data, guesses))
         guesses = _rank(data, guesses, margin).guesses

@@ -27,7 +27,7 @@ PLAUSIBLE_BIAS_DEG = 10.0
 FAULTY_ANTENNA = 0.04  # of each element of its response
 DEPTH_REACH_M = 5.0  # from the track, beyond which the snow's height is unknown
 
-_MOVING = "the transmitter is moving: is a rescuer's beacon sending? If not, check the track, its heading and the wiring"
+_MOVING = "the transmitter is moving: is a rescuer's beacon sending? If not, check track, heading and wiring"
 
 
 def rivals(estimate: Estimate, within: float = RIVAL_COST) -> list[Solution]:
@@ -89,7 +89,7 @@ def _no_position(victim: Victim, latest: Pulse) -> str:
     if spoilt := sorted(UNTRUSTED_FIELD.intersection(latest.flags)):
         advice = ": calibrate the antenna" if Flag.ELLIPTICAL in spoilt else ""
         return f"the pulses are flagged {', '.join(spoilt)}, so their field cannot be used{advice}"
-    return "too few pulses so far: keep walking" if latest.pose else "the pulses have no 'pose'"
+    return "too few pulses so far: keep walking" if latest.pose else "the pulses have no pose"
 
 
 def _spread(victim: Victim) -> tuple[float, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 from avaloc.arrays import Complexes
 from avaloc.blocks.dsp.burst import Burst
 from avaloc.blocks.dsp.vectors import beat_share, field_vector
-from avaloc.blocks.dsp.verdict import Verdict
+from avaloc.blocks.dsp.verdict import FINE, Verdict
 from avaloc.blocks.dsp.window import Window
 from avaloc.hardware.stream import StreamInfo
 from avaloc.records import Flag, Pulse
@@ -88,6 +88,9 @@ class Reporter:
         scale_variance = _EDGE_VARIANCE / max(energy, 10) ** 2
         if verdict.leak_db is not None:
             scale_variance += 10 ** (verdict.leak_db / 10) / 2  # it may or may not go on during the pulse
+        cov = field.cov + np.outer(field.b, field.b) * scale_variance
+        if burst.order:
+            cov += np.eye(len(cov)) * FINE * (field.b @ field.b)
         self.count += 1
         return Pulse(
             receiver=self.receiver,
@@ -99,7 +102,7 @@ class Reporter:
             freq_hz=freq_hz,
             b=field.b.tolist(),
             b_quad=field.quadrature.tolist(),
-            b_cov=(field.cov + np.outer(field.b, field.b) * scale_variance).tolist(),
+            b_cov=cov.tolist(),
             unit=self.unit,
             snr_db=10 * math.log10(max(energy, 1e-3)),
             leak_db=verdict.leak_db,

@@ -18,8 +18,10 @@ from avaloc.settings.signal import DetectorSettings
 SHORT = 0.6
 LONG = 1.15
 
-_FINE = 1e-6  # share of a pulse's energy below which the field's motion is not worth following
-_HIDDEN = 10 ** (-29 / 10)  # an edge under a pulse this much stronger cannot be placed
+FINE = 1e-6  # share of a pulse's energy below which the field's motion is not worth following
+_HIDDEN = 10 ** (-29 / 10)  # under a pulse this much stronger, edges need a clear, separate carrier
+_BURIED = 10 ** (-39 / 10)  # and under this, a stronger pulse that fits to within the noise
+_CLEAR = 200.0
 _STUB = 10 ** (-33 / 10)
 _RIVAL = 10 ** (-23 / 10)
 _MAX_QUADRATURE = 3.0  # the most that channels which differ in phase are held against a pulse
@@ -71,7 +73,7 @@ def final_fit(window: Window, bursts: list[Burst], settings: DetectorSettings) -
     fit = JointFit(window, [burst.copy() for burst in bursts])
     fit.polish(3, tolerance=2.0)
     for _ in range(3):
-        _, flexible, order = fit.best_order(_FINE)
+        _, flexible, order = fit.best_order(FINE)
         if flexible is None:
             break
         flexible.order = order
@@ -194,7 +196,7 @@ class Judge:
         for other in others:
             if other.steady or not other.touches(burst, window.context) or is_leak(other, burst, window):
                 continue
-            if burst.power < _HIDDEN * other.power and not is_short(other, window, self._settings):
+            if self._is_hidden(burst, other) and not is_short(other, window, self._settings):
                 # Its misfit is distrusted some way beyond its edges, where a weak pulse can seem to go on.
                 margin = 2 * window.context if other.touches(burst, -window.context) else window.base.ringing
                 if any(
@@ -225,6 +227,15 @@ class Judge:
             if matters and are_confusable(burst, other, window):
                 return True
         return False
+
+    def _is_hidden(self, burst: Burst, other: Burst) -> bool:
+        """Whether `other` is so strong that its misfit could pass for this pulse's edges."""
+        window = self._window
+        if burst.power > _HIDDEN * other.power:
+            return False
+        body = window.weights[other.reach(window.size, 0)]
+        placeable = burst.power > _BURIED * other.power or bool(body.size and np.median(body) > 0.5)
+        return not (placeable and burst.significance() > _CLEAR and beats(burst, other, window.size) > 1)
 
     def _is_mixture(self, burst: Burst, others: list[Burst]) -> bool:
         """Whether too much is left unexplained, or the field changes faster than motion can change it."""

@@ -10,8 +10,8 @@ from avaloc.arrays import Complexes, Floats
 from avaloc.blocks.dsp.burst import Burst, Timebase
 
 # A real transmitter departs from the model. Treating that as noise which grows with the pulse keeps
-# the remainder from being reported, and lets a pulse 35 dB weaker be found beneath.
-_BODY_MISFIT = 2e-3
+# the remainder from being reported, and lets a pulse over 40 dB weaker be found beneath.
+_BODY_MISFIT = 3e-4
 _EDGE_MISFIT = 1e-2
 _EDGE_DECAY_S = 1.5e-3
 

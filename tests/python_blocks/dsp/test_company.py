@@ -5,7 +5,7 @@ import pytest
 
 from avaloc.blocks.dsp.chain import detect
 from avaloc.hardware.simulation import Noise, Scene, Spikes, Tone
-from benchmarks.field_scenes import ACROSS, ASKEW, CASES, run, victim
+from benchmarks.field_scenes import ACROSS, ASKEW, CASES, Case, run, victim
 from benchmarks.overlaps import pair
 from benchmarks.signals import Samples, error, samples_of, score, simulate, vector
 
@@ -107,3 +107,9 @@ def test_parallel_pulses_that_beat_are_not_taken_for_motion(apart_hz):
     twins = (victim(46, width_s=0.15), victim(40, (1, 2, 2.2), 0.15, offset_hz=21 + apart_hz))
     result = score(simulate(Scene(beacon=twins), 6))
     assert result.matches and np.all(result.errors() < 0.1)
+
+
+def test_a_pulse_always_under_one_33_db_stronger_is_still_a_victim():
+    scene = Scene(beacon=(victim(77), victim(44, ASKEW, offset_hz=-19, period_s=1.032, start_s=0.33)))
+    result, listed = run(Case(scene, victims=2), 6)
+    assert (listed, len(result.good), result.ghosts) == (2, result.sent, []) and result.errors().max() < 0.04
