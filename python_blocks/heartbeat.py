@@ -32,11 +32,13 @@ class Heartbeat(gr.basic_block, Guarded):
         self.set_msg_handler(messages.PULSES, self._on_pulse)
         self.set_msg_handler(_SYSTEM, self._on_system)
         self.on_status: Callable[[Status], None] | None = None  # hears every second of signal, however fast
+        self.ends_with_source = True  # a runner that stops the flowgraph itself turns this off
         self._fields: dict[str, Any] = {"receiver": "", "state": "starting"}
         self._warnings: dict[str, list[str]] = {}
         self._pulses = 0
         self._heard = time.monotonic()
-        self._closed = self._final = False
+        self._closed = self._delivered = False
+        self._done: Any = None
         self._lock = threading.RLock()
         self._stopping = threading.Event()
 
@@ -73,17 +75,22 @@ class Heartbeat(gr.basic_block, Guarded):
             self._closed = True
             self._send()
 
-    def _send(self) -> None:
+    def _send(self) -> Status:
         with self._lock:
             status = self.status()
             if status.receiver:
                 self.message_port_pub(messages.STATUS, messages.to_pdu(status))
-            self._final = status.state == "finished"
+            return status
 
     @guarded(None)
     def _beat(self) -> None:
+        final = False
         while not self._stopping.wait(_PERIOD_S):
-            self._send()
+            if final and self._done is not None:  # the last status has had a whole period to leave
+                self._delivered = True
+                self._post(_SYSTEM, self._done)
+                return
+            final = self._send().state == "finished"
 
     @guarded(None)
     def _on_health(self, message: Any) -> None:
@@ -111,5 +118,7 @@ class Heartbeat(gr.basic_block, Guarded):
 
     def _on_system(self, message: Any) -> None:
         # The source finishes first. Going with it would take the ZMQ sink down before the last pulses.
-        if self._final:
+        if self._delivered:
             self.system_handler(message)
+        elif self.ends_with_source:
+            self._done = message

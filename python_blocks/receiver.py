@@ -66,7 +66,7 @@ class Receiver:
         self.on_start: Callable[[StreamInfo], None] | None = None
         self._top = gr.top_block("avaloc receiver")
         self._tap, self._heartbeat = _Tap(on_pulse), Heartbeat()
-        self._heartbeat.on_status = on_status
+        self._heartbeat.on_status, self._heartbeat.ends_with_source = on_status, False
         self._sink: Any = None
         self._recorded: threading.Event | None = None
         self._blocks: list[Any] = []  # GNU Radio crashes if a connected Python block is collected
