@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 from xml.etree import ElementTree
 
 import contourpy
@@ -114,7 +115,8 @@ def _error_map(canvas: _Canvas, surface: ErrorMap) -> None:
     logs = np.log1p(np.clip(np.nan_to_num(cost, nan=1e12), 0, 1e12))
     contours = contourpy.contour_generator(x, y, logs, fill_type="OuterOffset")
     for level, colour in BANDS:
-        shapes, offsets = contours.filled(-1.0, math.log1p(level))
+        filled: Any = contours.filled(-1.0, math.log1p(level))  # its shape depends on the fill type
+        shapes, offsets = filled
         rings = [r for s, cuts in zip(shapes, offsets, strict=True) for r in np.split(s, cuts[1:-1])]
         canvas.path(rings, class_="error-map", fill=colour, fill_rule="evenodd")
     frame = [(x[i], y[j]) for i, j in ((0, 0), (-1, 0), (-1, -1), (0, -1), (0, 0))]
