@@ -1,5 +1,6 @@
 """The points file. docs/locate.md describes it."""
 
+import unicodedata
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,8 +57,9 @@ def read_points(path: Path) -> PointsFile:
     captures = table.texts("capture") if "capture" in table and np.isnan(b).all() else []
 
     beacons = defaultdict(list)
+    spellings: dict[str, str] = {}
     for row, name in enumerate(table.texts("beacon", "")):
-        beacons[name].append(row)
+        beacons[spellings.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)].append(row)
     if (most := max(map(len, beacons.values()))) < MIN_PLACES:
         count = f"{most}" if len(beacons) == 1 else f"no beacon has more than {most}"
         raise InputError(f"{path}: too few points: {count}, and a position needs at least {MIN_PLACES}")

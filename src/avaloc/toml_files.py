@@ -26,12 +26,13 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of 1 MiB")
-    for encoding in ("utf-16",) if data[:2] in (b"\xff\xfe", b"\xfe\xff") else ("utf-8-sig", "cp1252"):
-        try:
-            return re.sub("\r\n?", "\n", data.decode(encoding))
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{path}: not a text file")
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")  # in any legacy code page, all but comments is mostly ASCII
+    text = re.sub("\r\n?", "\n", text)
+    # Text pasted from a web page brings no-break spaces.
+    return re.sub(r"(?m)^[\w. \t\xa0]+=[ \t\xa0]*", lambda key: key[0].replace("\xa0", " "), text)
 
 
 def load(path: Path, kind: type[T]) -> T:

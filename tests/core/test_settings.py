@@ -17,6 +17,8 @@ def write(tmp_path, text, encoding="utf-8"):
         (TEXT, "utf-8-sig"),
         (TEXT, "utf-16"),
         (TEXT, "cp1252"),
+        (TEXT.replace("Höhe", "高さ、"), "cp932"),
+        (TEXT.replace(" = ", "\xa0=\xa0"), "utf-8"),
         (TEXT.replace("\n", "\r\n"), "utf-8"),
         (TEXT.upper(), "utf-8"),
         (TEXT.replace("100", '"100"'), "utf-8"),

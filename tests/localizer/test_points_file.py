@@ -27,6 +27,11 @@ def test_spreadsheet_with_units_and_interleaved_names(tmp_path):
     assert beacons["Zoë"].b_world[0] == pytest.approx(np.array([2, -1, 3]) * 1e-9, rel=1e-9, abs=0)
 
 
+def test_names_match_in_any_letter_case(tmp_path):
+    rows = "".join(f"{name},{row},0,0,1,2,3\n" for row, name in enumerate(["Anna", "ANNA", "ａｎｎａ"]))
+    assert read(tmp_path, "beacon," + HEADER + rows).beacons == {"Anna": [0, 1, 2]}
+
+
 def test_row_without_a_vector_is_withdrawn(tmp_path):
     heard, withdrawn = read(tmp_path, HEADER + ROWS + "5,5,0,,,\n").vectors()["1"].audible()
     assert (len(heard), [rejection.point for rejection in withdrawn]) == (3, ["4"])
