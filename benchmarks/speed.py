@@ -124,4 +124,5 @@ if __name__ == "__main__":
         ratios(Path(scratch), *((15, 3) if quick else (40, 5)))
         if not quick:
             detect_memory(Path(scratch))
-            hour()
+            # In a process of its own, whose memory holds nothing of the runs before.
+            subprocess.run([sys.executable, "-c", "from benchmarks.speed import hour; hour()"], check=True)

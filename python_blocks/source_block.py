@@ -1,6 +1,7 @@
 """Any `Source` as a GNU Radio block with three outputs."""
 
 import collections
+import sys
 import time
 from typing import Any
 
@@ -14,7 +15,8 @@ from avaloc.blocks.guard import WORK_DONE, Guarded, guarded
 from avaloc.errors import InputError
 from avaloc.hardware.stream import Chunk, Source, StreamInfo
 
-_BUFFER_ITEMS = 1 << 18  # each call into Python costs as much as filtering 20,000 samples
+# About a second of a scope's and of a radio's samples: every call into Python and change of thread costs.
+_BUFFER_ITEMS = {"float": 1 << 20, "complex": 1 << 18}
 _REPORT_S = 0.5
 _PACED_STEP_S = 0.05
 _CLOCK_MEMORY = 10  # reports
@@ -32,7 +34,7 @@ class SourceBlock(gr.sync_block, Guarded):
         self.source, self.speed = source, speed
         self.info: StreamInfo | None = None  # set while the source is open
         for port in range(3):
-            self.set_min_output_buffer(port, _BUFFER_ITEMS)
+            self.set_min_output_buffer(port, _BUFFER_ITEMS[output])
         self.message_port_register_out(messages.HEALTH)
 
     def open_source(self) -> StreamInfo:
@@ -121,7 +123,7 @@ class SourceBlock(gr.sync_block, Guarded):
     def _allowance(self, info: StreamInfo) -> int:
         """Wait until more samples are due, and say how many."""
         if not self.speed:
-            return _BUFFER_ITEMS * 2
+            return sys.maxsize
         rate = info.rate * self.speed
         ahead = self._position / rate + _PACED_STEP_S - (time.monotonic() - self._began)
         time.sleep(min(max(ahead, 0), _PACED_STEP_S))
