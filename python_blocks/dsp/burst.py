@@ -152,7 +152,12 @@ class Burst:
         self.settled = max(0, self.settled - count)
 
     def modulation_power(self) -> float:
-        return float(np.sum(np.abs(self.coef[1:]) ** 2, axis=1) @ (1 / np.arange(3, 2 * self.order + 2, 2)))
+        return mean_power(np.sum(np.abs(self.coef[1:]) ** 2, axis=1), 1)
+
+
+def mean_power(squares: Floats, first: int = 0) -> float:
+    """Of a Legendre series over its extent, from its squared coefficients of order `first` and up."""
+    return float(squares @ (1 / np.arange(2 * first + 1, 2 * (first + len(squares)), 2)))
 
 
 @functools.cache

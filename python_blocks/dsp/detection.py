@@ -17,13 +17,14 @@ import numpy as np
 from avaloc.arrays import Array, Complexes, Floats
 from avaloc.blocks.dsp.bank import Bank
 from avaloc.blocks.dsp.burst import Burst, Timebase
+from avaloc.blocks.dsp.final_fit import final_fit
 from avaloc.blocks.dsp.health import Monitor
 from avaloc.blocks.dsp.kinship import continues
 from avaloc.blocks.dsp.noise import NoiseEstimator
 from avaloc.blocks.dsp.passband import Passband
 from avaloc.blocks.dsp.pursuit import Pursuit
 from avaloc.blocks.dsp.reporting import Reporter
-from avaloc.blocks.dsp.verdict import LONG, Judge, Kind, final_fit
+from avaloc.blocks.dsp.verdict import LONG, Judge, Kind
 from avaloc.blocks.dsp.window import Window
 from avaloc.hardware.stream import Span, StreamInfo
 from avaloc.records import Flag, Pulse
@@ -253,7 +254,7 @@ class Detector:
         threshold = self._threshold(10 ** (self._settings.threshold_db / 10))
         pulses = []
         for group in dict.fromkeys(map(pursuit.fit_of, due)):
-            fit = final_fit(window, group.bursts, self._settings)
+            fit = final_fit(window, group.bursts)
             others = finished + fit.bursts + [burst for burst in self._bursts if burst not in group.bursts]
             judge = Judge(window, others, clipped, self._settings, threshold)
             for searched, burst in sorted(

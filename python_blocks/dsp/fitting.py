@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from avaloc.arrays import Array, Complexes
-from avaloc.blocks.dsp.burst import MAX_ORDER, Burst
+from avaloc.blocks.dsp.burst import MAX_ORDER, Burst, mean_power
 from avaloc.blocks.dsp.window import Window
 
 _SHARP_POWER = 2.0  # below this, noise makes the likelihood of an edge too rough for derivatives
@@ -53,7 +53,7 @@ class JointFit:
         powers = np.sum(coef.real**2 + coef.imag**2, axis=1)
         for burst, rows in zip(self.bursts, self._rows, strict=True):
             burst.coef, burst.coef_cov = coef[rows], self._inverse[rows, rows]
-            burst.power = float(powers[rows] @ (1 / np.arange(1, 2 * burst.order + 2, 2)))
+            burst.power = mean_power(powers[rows])
             burst.coupling = 1.0
             if len(self.bursts) > 1:
                 alone = np.linalg.inv(gram[rows, rows])[0, 0].real if burst.order else 1 / own[rows.start]

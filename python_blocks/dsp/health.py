@@ -16,7 +16,7 @@ from avaloc.standard import CARRIER_HZ
 
 _MEMORY = 14  # hops: two of the longest periods
 _RAISED = 10.0  # noise this much over the quietest is interference
-_DEAD = 1e-7  # of the liveliest channel's quietest level
+_DEAD = 1e-7  # of the liveliest channel's noise
 _SPIKES = 2  # within the memory; noise alone makes one now and then
 _SPECTRUM_BINS = 128
 
@@ -24,7 +24,7 @@ _SPECTRUM_BINS = 128
 @dataclass
 class _Hop:
     size: int
-    peaks: Floats | None = None  # per channel; None for a gap
+    peaks: Floats  # per channel
     spikes: int = 0
     blanked: int = 0
     crowded: bool = False
@@ -96,12 +96,10 @@ class Monitor:
             warnings.append(f"no usable samples for {self._missing / self._base.rate:.0f} s")
         elif len(self._hops) == _MEMORY and not self.peak:
             warnings.append("all channels are silent, without even noise: check the antenna and its supply")
-        if not self._noise.count or self._missing > self._base.rate:
-            return (
-                {"warnings": warnings}
-                if self._missing < self._base.rate
-                else {"warnings": warnings, "level": None}
-            )
+        if self._missing > self._base.rate:
+            return {"warnings": warnings, "level": None}
+        if not self._noise.count:
+            return {"warnings": warnings}  # after a short gap, the last levels still hold
         return {
             "warnings": warnings,
             "level": self._peaks.max(axis=0).tolist(),
@@ -125,9 +123,12 @@ class Monitor:
         floor = min(self._quietest, levels[0])
         if levels[-1] < _RAISED * floor:
             return []
-        where = ("along one direction", "along two directions", "all round")[
-            2 if levels[0] > _RAISED * floor else int(np.sum(levels > _RAISED * floor)) - 1
-        ]
+        raised = int(np.sum(levels > _RAISED * floor))
+        where = (
+            "all round"
+            if raised == len(levels)
+            else ("along one direction", "along two directions")[raised - 1]
+        )
         loss = _range_loss(levels[-1] / floor)
         message = (
             f"noise {10 * np.log10(levels[-1] / floor):.0f} dB up {where} costs up to {loss:.0%} of the range"

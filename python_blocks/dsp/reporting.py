@@ -9,8 +9,9 @@ import numpy as np
 
 from avaloc.arrays import Complexes
 from avaloc.blocks.dsp.burst import Burst
+from avaloc.blocks.dsp.final_fit import FINE
 from avaloc.blocks.dsp.vectors import beat_share, field_vector
-from avaloc.blocks.dsp.verdict import FINE, Verdict
+from avaloc.blocks.dsp.verdict import Verdict
 from avaloc.blocks.dsp.window import Window
 from avaloc.hardware.stream import StreamInfo
 from avaloc.records import Flag, Pulse

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from avaloc.arrays import Bools, Complexes, Floats
-from avaloc.blocks.dsp.burst import Burst
-from avaloc.blocks.dsp.fitting import JointFit
+from avaloc.arrays import Bools, Complexes
+from avaloc.blocks.dsp.burst import Burst, mean_power
 from avaloc.blocks.dsp.kinship import are_confusable, beats, is_echo, is_leak, is_spur, is_wobble
 from avaloc.blocks.dsp.window import Window
 from avaloc.records import Flag
@@ -18,12 +17,11 @@ from avaloc.settings.signal import DetectorSettings
 SHORT = 0.6
 LONG = 1.15
 
-FINE = 1e-6  # share of a pulse's energy below which the field's motion is not worth following
 _HIDDEN = 10 ** (-29 / 10)  # under a pulse this much stronger, edges need a clear, separate carrier
 _BURIED = 10 ** (-39 / 10)  # and under this, a stronger pulse that fits to within the noise
-_CLEAR = 200.0
-_STUB = 10 ** (-33 / 10)
-_RIVAL = 10 ** (-23 / 10)
+_CLEAR = 200.0  # E/N0
+_STUB = 10 ** (-33 / 10)  # the weakest fragment that casts doubt on a pulse beside it
+_RIVAL = 10 ** (-23 / 10)  # and the weakest whole pulse
 _MAX_QUADRATURE = 3.0  # the most that channels which differ in phase are held against a pulse
 _MAX_SWING = 0.1
 _MAX_COUPLING = 12.0
@@ -57,57 +55,12 @@ def is_short(burst: Burst, window: Window, settings: DetectorSettings) -> bool:
     return width < SHORT * least and (width < least / 3 or width + burst.edge_doubt(window.size) < least)
 
 
-def final_fit(window: Window, bursts: list[Burst], settings: DetectorSettings) -> JointFit:
-    """Refit copies of `bursts` for the best fields. It changes the window's weights and residual.
-
-    The search's weights allow for the worst transmitter; here they allow for the misfit that is there.
-    """
-    known = 1 + window.doubt + window.misfit([burst for burst in bursts if burst.steady or burst.ragged], 0)
-    span = slice(
-        min(burst.reach(window.size, window.base.ringing).start for burst in bursts),
-        max(burst.reach(window.size, window.base.ringing).stop for burst in bursts),
-    )
-    spikes = window.spikes.copy()
-    spikes[span] = window.find_spikes(span)
-    window.weights = 1 / (known + spikes)
-    fit = JointFit(window, [burst.copy() for burst in bursts])
-    fit.polish(3, tolerance=2.0)
-    for _ in range(3):
-        _, flexible, order = fit.best_order(FINE)
-        if flexible is None:
-            break
-        flexible.order = order
-        fit.solve()
-    if len(bursts) > 1:
-        window.weights = 1 / (known + spikes + _measured_misfit(window, fit.bursts))
-        fit.solve()
-        pulses = sorted((burst for burst in fit.bursts if not burst.steady), key=lambda burst: burst.power)
-        for burst in pulses[:-1]:
-            if fit.move_edges(burst, held=True):
-                fit.solve()
-        fit.polish(2, tolerance=2.0)
-    return fit
-
-
-def _measured_misfit(window: Window, bursts: list[Burst]) -> Floats:
-    """Misfit is narrow in frequency, so it harms a weaker neighbour far more than as much noise would."""
-    variance, worst = np.zeros(window.size), window.misfit(bursts)
-    for burst in bursts:
-        power = window.power(burst.reach(window.size, -window.base.ringing / 2))
-        if len(power) > 8 and not burst.steady:
-            excess = np.median(power) / window.noise_power - 1
-            if excess > 5 / math.sqrt(len(power) * window.base.noise_power):
-                part = burst.reach(window.size, 0)
-                variance[part] += np.minimum(worst[part], excess * len(power))
-    return variance
-
-
 def _swings(burst: Burst) -> bool:
     """Whether the field changes much, other than by a steady slope or the transmitter's own phase."""
     direction = burst.coef[0] / np.linalg.norm(burst.coef[0])
     bends = burst.coef[2:]
     powers = np.sum(np.abs(bends) ** 2, axis=1) - (bends @ direction.conj()).imag ** 2
-    return bool(powers @ (1 / np.arange(5, 2 * burst.order + 2, 2)) > _MAX_SWING**2 * burst.power)
+    return bool(mean_power(powers, 2) > _MAX_SWING**2 * burst.power)
 
 
 class Judge:
@@ -259,7 +212,7 @@ class Judge:
         ):
             return True
         # A transmitter's own phase may wander without changing its field.
-        wander = (burst.coef[1:] @ direction.conj()).imag ** 2 @ (1 / np.arange(3, 2 * burst.order + 2, 2))
+        wander = mean_power((burst.coef[1:] @ direction.conj()).imag ** 2, 1)
         if min(wander, burst.modulation_power() - wander) > (_MAX_SWING / 2) ** 2 * burst.power:
             return True  # but motion turns no phase, so both at once are two carriers beating
         change = math.sqrt(12 * max(0.0, burst.modulation_power() - wander) / burst.power)
