@@ -1,32 +1,13 @@
 """receiver.grc, compiled by grcc and run as a program, against the headless command."""
 
 import json
-import subprocess
-import sys
 
 import msgspec
 import pytest
 import yaml
-import zmq
 
-from avaloc import settings, wire
 from avaloc.records import Pulse
-from tests.support import ROOT, avaloc, avaloc_json, free_port
-
-
-def receive(programs, config, values):
-    """Run the flowgraph to its end. Returns the finished process, and the records that it published."""
-    address = f"tcp://127.0.0.1:{free_port()}"
-    settings.save(config, {"receiver.address": address, "receiver.join_s": 1.5, **values})
-    with zmq.Context() as context, context.socket(zmq.SUB) as subscriber:
-        subscriber.subscribe(b"")
-        subscriber.connect(address)
-        command = [sys.executable, programs / "avaloc_receiver.py", "--config", config]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-        records = []
-        while subscriber.poll(300):
-            records.append(wire.decode(subscriber.recv()))
-    return done, records
+from tests.support import ROOT, avaloc, avaloc_json, run_flowgraph
 
 
 def test_it_gives_the_same_pulses_as_detect(programs, tmp_path):
@@ -42,7 +23,7 @@ def test_it_gives_the_same_pulses_as_detect(programs, tmp_path):
         "pose.track": "track.csv",
     }
 
-    done, records = receive(programs, config, values)
+    done, records = run_flowgraph(programs, config, values)
 
     assert done.returncode == 0, done.stderr
     pulses = [json.loads(msgspec.json.encode(record)) for record in records if isinstance(record, Pulse)]
@@ -55,7 +36,7 @@ def test_it_gives_the_same_pulses_as_detect(programs, tmp_path):
 
 
 def test_a_failing_block_ends_it_with_a_message(programs, tmp_path):
-    done, _ = receive(
+    done, _ = run_flowgraph(
         programs, tmp_path / "s.toml", {"receiver.source": "capture", "capture.path": "gone.wav"}
     )
     assert done.returncode == 2
