@@ -4,7 +4,7 @@ import pmt
 
 from avaloc.arrays import Array
 from avaloc.blocks import messages
-from avaloc.blocks.dsp.channel import Channel
+from avaloc.blocks.dsp.downconverter import Downconverter
 from avaloc.blocks.dsp.passband import Passband
 from avaloc.blocks.live import LiveSetting, checked
 from avaloc.blocks.tagged_block import TaggedBlock
@@ -38,33 +38,39 @@ class Bandpass(TaggedBlock):
     def begin(self, info: StreamInfo | None) -> None:
         self._applied = self.wanted
         settings = checked(self._applied, FilterSettings, "Bandpass")
-        self._channel = Channel(
+        self._downconverter = Downconverter(
             info or self._untagged, Passband(settings.bandwidth_hz, settings.transition_hz)
         )
-        self.emit_tag(messages.STREAM, messages.to_pdu(self._channel.info))
-        self.emit_tag(pmt.intern("rx_rate"), pmt.from_double(self._channel.info.rate))
+        self.emit_tag(messages.STREAM, messages.to_pdu(self._downconverter.info))
+        self.emit_tag(pmt.intern("rx_rate"), pmt.from_double(self._downconverter.info.rate))
 
     def limit(self, room: int) -> int:
-        channel = self._channel
-        to_frame_end = -channel.consumed % channel.frame
+        downconverter = self._downconverter
+        to_frame_end = -downconverter.consumed % downconverter.frame
         if self.wanted != self._applied and to_frame_end:
             return to_frame_end  # the filter can only change between frames
-        return to_frame_end + max(room * channel.decimation, channel.frame)
+        return to_frame_end + max(room * downconverter.decimation, downconverter.frame)
 
     def take(self, inputs: list[Array], clipped: list[Span], epoch: float | None) -> None:
-        if self.wanted != self._applied and not self._channel.consumed % self._channel.frame:
+        if self.wanted != self._applied and not self._downconverter.consumed % self._downconverter.frame:
             self.end()
-            self.begin(self._channel.source)
-        channel = self._channel
+            self.begin(self._downconverter.source)
+        downconverter = self._downconverter
         for start, stop in clipped:
-            span = channel.span(channel.consumed + start, channel.consumed + stop)
+            span = downconverter.span(downconverter.consumed + start, downconverter.consumed + stop)
             self.emit_tag(
-                messages.OVER_RANGE, pmt.from_long(span.stop - span.start), span.start - channel.produced
+                messages.OVER_RANGE,
+                pmt.from_long(span.stop - span.start),
+                span.start - downconverter.produced,
             )
         if epoch is not None:
             self.emit_tag(messages.EPOCH, pmt.from_double(epoch))
-        inputs = inputs[: channel.source.channels]
-        self.emit(channel.process([x.real for x in inputs] if channel.source.centre_hz is None else inputs))
+        inputs = inputs[: downconverter.source.channels]
+        self.emit(
+            downconverter.process(
+                [x.real for x in inputs] if downconverter.source.centre_hz is None else inputs
+            )
+        )
 
     def end(self) -> None:
-        self.emit(self._channel.flush())
+        self.emit(self._downconverter.flush())

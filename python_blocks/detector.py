@@ -8,8 +8,8 @@ import numpy as np
 
 from avaloc.arrays import Array
 from avaloc.blocks import messages
-from avaloc.blocks.dsp.channel import BASEBAND_RATE
 from avaloc.blocks.dsp.detection import Detector
+from avaloc.blocks.dsp.downconverter import BASEBAND_RATE
 from avaloc.blocks.dsp.reporting import Reporter
 from avaloc.blocks.guard import guarded
 from avaloc.blocks.live import LiveSetting, checked

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from avaloc.arrays import Array, Complexes, Floats
-from avaloc.blocks.dsp.passband import Passband
+
+from .passband import Passband
 
 MAX_ORDER = 8
 

@@ -4,28 +4,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from avaloc.blocks.dsp.channel import Channel
-from avaloc.blocks.dsp.detection import Detector
-from avaloc.blocks.dsp.passband import Passband
-from avaloc.blocks.dsp.reporting import Reporter
 from avaloc.hardware.stream import Source
 from avaloc.records import Pulse
 from avaloc.settings import Settings
 
+from .detection import Detector
+from .downconverter import Downconverter
+from .passband import Passband
+from .reporting import Reporter
+
 
 def pulses(source: Source, settings: Settings) -> Iterator[Pulse]:
     with source:
-        channel = Channel(source.info, Passband(settings.filter.bandwidth_hz, settings.filter.transition_hz))
-        detector = Detector(channel.info, settings.detector, Reporter(settings.receiver.name))
-        gap = np.full((source.info.channels, channel.frame), np.nan, source.info.dtype)
+        downconverter = Downconverter(
+            source.info, Passband(settings.filter.bandwidth_hz, settings.filter.transition_hz)
+        )
+        detector = Detector(downconverter.info, settings.detector, Reporter(settings.receiver.name))
+        gap = np.full((source.info.channels, downconverter.frame), np.nan, source.info.dtype)
         while (chunk := source.read()) is not None:
-            for done in range(0, chunk.lost, channel.frame):
-                yield from detector.process(channel.process(gap[:, : chunk.lost - done]))
-            at = channel.consumed
-            clipped = [channel.span(at + start, at + stop) for start, stop in chunk.clipped]
-            yield from detector.process(channel.process(chunk.samples), clipped)
+            for done in range(0, chunk.lost, downconverter.frame):
+                yield from detector.process(downconverter.process(gap[:, : chunk.lost - done]))
+            at = downconverter.consumed
+            clipped = [downconverter.span(at + start, at + stop) for start, stop in chunk.clipped]
+            yield from detector.process(downconverter.process(chunk.samples), clipped)
             detector.trace.clear()
-        yield from detector.process(channel.flush())
+        yield from detector.process(downconverter.flush())
         yield from detector.flush()
 
 

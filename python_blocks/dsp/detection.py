@@ -15,20 +15,21 @@ from typing import Any
 import numpy as np
 
 from avaloc.arrays import Array, Complexes, Floats
-from avaloc.blocks.dsp.bank import Bank
-from avaloc.blocks.dsp.burst import Burst, Timebase
-from avaloc.blocks.dsp.final_fit import final_fit
-from avaloc.blocks.dsp.health import Monitor
-from avaloc.blocks.dsp.kinship import continues
-from avaloc.blocks.dsp.noise import NoiseEstimator
-from avaloc.blocks.dsp.passband import Passband
-from avaloc.blocks.dsp.pursuit import Pursuit
-from avaloc.blocks.dsp.reporting import Reporter
-from avaloc.blocks.dsp.verdict import LONG, Judge, Kind
-from avaloc.blocks.dsp.window import Window
 from avaloc.hardware.stream import Span, StreamInfo
 from avaloc.records import Flag, Pulse
 from avaloc.settings.signal import DetectorSettings, FilterSettings
+
+from .artefacts import continues
+from .burst import Burst, Timebase
+from .classifier import LONG, BurstClassifier, Kind
+from .final_fit import final_fit
+from .health import Monitor
+from .matched_filter import MatchedFilterBank
+from .matching_pursuit import MatchingPursuit
+from .noise import NoiseEstimator
+from .passband import Passband
+from .reporting import Reporter
+from .window import Window
 
 _HOP = 400  # samples: two of the bandpass's frames
 _GUARD_S = 0.17
@@ -63,7 +64,7 @@ class Detector:
     def configure(self, settings: DetectorSettings) -> None:
         self._reporter.configure(self.info, settings)
         self._settings = settings
-        self._bank = Bank(self._base, settings.min_width_s, settings.max_width_s)
+        self._bank = MatchedFilterBank(self._base, settings.min_width_s, settings.max_width_s)
 
     @property
     def time(self) -> float:
@@ -193,7 +194,7 @@ class Detector:
                 # While it passed for a pulse, its misfit was allowed to hide weaker ones.
                 self._unsearched = max(self._unsearched, int(burst.length(window.size)))
 
-    def _settle_tones(self, pursuit: Pursuit) -> None:
+    def _settle_tones(self, pursuit: MatchingPursuit) -> None:
         """Subtract a clear tone's older part for good. A short stretch is cheaper to fit and to follow."""
         window = pursuit.window
         pending = [burst.start - self._base.samples(_GUARD_S) for burst in self._bursts if not burst.steady]
@@ -218,7 +219,7 @@ class Detector:
         # Noise that is known from few samples exceeds a threshold more often.
         return wanted * (1 + min(wanted, _MODEL_THRESHOLD) / (2 * self._noise.count))
 
-    def _search(self, trace: Floats) -> Pursuit:
+    def _search(self, trace: Floats) -> MatchingPursuit:
         """Find the bursts and measure the noise. Each needs the other, so go again while the noise jumps."""
         noise, size = self._noise, self._samples.shape[1]
         recent = slice(max(0, size - _HOP), size)
@@ -230,7 +231,7 @@ class Detector:
         for attempt in range(4):
             window = Window(self._base, noise.whitener @ self._samples, self._spikes, self._doubt.copy())
             wanted = min(_MODEL_THRESHOLD, 10 ** (self._settings.threshold_db / 10))
-            pursuit = Pursuit(window, self._bank, self._bursts, self._threshold(wanted))
+            pursuit = MatchingPursuit(window, self._bank, self._bursts, self._threshold(wanted))
             trace[:], window.effort = 0, effort
             pursuit.run(since, size - len(trace), trace)
             effort = window.effort
@@ -245,7 +246,7 @@ class Detector:
             measured, since = True, min(since, size - 2 * _HOP)
         return pursuit
 
-    def _finish(self, pursuit: Pursuit, due: list[Burst]) -> list[Pulse]:
+    def _finish(self, pursuit: MatchingPursuit, due: list[Burst]) -> list[Pulse]:
         window = pursuit.window
         clipped = np.zeros(window.size, bool)
         for span in self._clipped:
@@ -256,22 +257,24 @@ class Detector:
         for group in dict.fromkeys(map(pursuit.fit_of, due)):
             fit = final_fit(window, group.bursts)
             others = finished + fit.bursts + [burst for burst in self._bursts if burst not in group.bursts]
-            judge = Judge(window, others, clipped, self._settings, threshold)
+            classify = BurstClassifier(window, others, clipped, self._settings, threshold)
             for searched, burst in sorted(
                 zip(group.bursts, fit.bursts, strict=True), key=lambda pair: pair[1].start
             ):
                 if searched not in due:
                     continue
-                verdict = judge(burst, pursuit.exhausted)
-                self._monitor.note(verdict.kind, burst)
-                if verdict.kind is Kind.PULSE:
-                    verdict.flags += [Flag.DEAD_CHANNEL] * bool(self._monitor.dead_channels())
+                classification = classify(burst, pursuit.exhausted)
+                self._monitor.note(classification.kind, burst)
+                if classification.kind is Kind.PULSE:
+                    classification.flags += [Flag.DEAD_CHANNEL] * bool(self._monitor.dead_channels())
                     origin_s = self._start_s + self._origin / self._base.rate
-                    pulses.append(self._reporter.pulse(burst, verdict, window, origin_s, self._colourer))
-                if verdict.kind is Kind.NOISE and verdict.noise is not None:
-                    self._doubt[burst.reach(window.size, 0)] += np.linalg.eigvalsh(verdict.noise)[-1]
+                    pulses.append(
+                        self._reporter.pulse(burst, classification, window, origin_s, self._colourer)
+                    )
+                if classification.kind is Kind.NOISE and classification.noise is not None:
+                    self._doubt[burst.reach(window.size, 0)] += np.linalg.eigvalsh(classification.noise)[-1]
                 self._bursts.remove(searched)
-                if verdict.kind is Kind.NOISE:
+                if classification.kind is Kind.NOISE:
                     continue  # left in the samples, where it may yet prove to be the start of a long pulse
                 self._samples[:, fit.span] -= self._colourer @ fit.wave(burst)
                 self._doubt += window.misfit([burst])

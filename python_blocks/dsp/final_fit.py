@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from avaloc.arrays import Floats
-from avaloc.blocks.dsp.burst import Burst
-from avaloc.blocks.dsp.fitting import JointFit
-from avaloc.blocks.dsp.window import Window
+
+from .burst import Burst
+from .joint_fit import JointFit
+from .window import Window
 
 FINE = 1e-6  # share of a pulse's energy below which the field's motion is not worth following
 

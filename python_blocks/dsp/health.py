@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from avaloc.arrays import Complexes, Floats
-from avaloc.blocks.dsp.burst import Burst, Timebase
-from avaloc.blocks.dsp.noise import NoiseEstimator
-from avaloc.blocks.dsp.verdict import Kind
-from avaloc.blocks.dsp.window import Window
 from avaloc.records import Interference, Spectrum
 from avaloc.standard import CARRIER_HZ
+
+from .burst import Burst, Timebase
+from .classifier import Kind
+from .noise import NoiseEstimator
+from .window import Window
 
 _MEMORY = 14  # hops: two of the longest periods
 _RAISED = 10.0  # noise this much over the quietest is interference

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft, special
 
 from avaloc.arrays import Array, Complexes, Floats
-from avaloc.blocks.dsp.burst import Timebase
+
+from .burst import Timebase
 
 _MEMORY = 30  # measurements
 _RECENT = np.array([0, 2, 7])  # a change is sought in the latest measurements, back to each of these

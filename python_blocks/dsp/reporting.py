@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from avaloc.arrays import Complexes
-from avaloc.blocks.dsp.burst import Burst
-from avaloc.blocks.dsp.final_fit import FINE
-from avaloc.blocks.dsp.vectors import beat_share, field_vector
-from avaloc.blocks.dsp.verdict import Verdict
-from avaloc.blocks.dsp.window import Window
 from avaloc.hardware.stream import StreamInfo
 from avaloc.records import Flag, Pulse
 from avaloc.settings.signal import DetectorSettings
 from avaloc.standard import CARRIER_HZ
+
+from .burst import Burst
+from .classifier import Classification
+from .final_fit import FINE
+from .vectors import beat_share, field_vector
+from .window import Window
 
 if TYPE_CHECKING:
     from avaloc.hardware.calibration import Calibration
@@ -64,18 +65,23 @@ class Reporter:
         return [f"the channels differ in phase, so pulses are not used for positions: {advice}"]
 
     def pulse(
-        self, burst: Burst, verdict: Verdict, window: Window, origin_s: float, colourer: Complexes
+        self,
+        burst: Burst,
+        classification: Classification,
+        window: Window,
+        origin_s: float,
+        colourer: Complexes,
     ) -> Pulse:
         """`origin_s` is the time of the window's first sample, and `colourer` undoes its whitening."""
         base = window.base
         swept = burst.sweep * (sum(burst.extent(window.size)) / 2 - burst.pivot)
         freq_hz = CARRIER_HZ + base.hertz(burst.omega + swept + burst.phase_slope(window.size))
         to_field = self.correction(freq_hz) @ colourer / max(0.5, float(base.band.gain(freq_hz - CARRIER_HZ)))
-        noise = np.eye(len(colourer)) if verdict.noise is None else verdict.noise
+        noise = np.eye(len(colourer)) if classification.noise is None else classification.noise
         phasor, variance = burst.middle()
         field = field_vector(to_field @ phasor, variance * (to_field @ noise @ to_field.conj().T))
         energy = float(np.vdot(phasor, np.linalg.solve(noise, phasor)).real) * burst.length(window.size)
-        flags = set(verdict.flags)
+        flags = set(classification.flags)
         if burst.order:
             slope_variance = burst.coef_cov[1, 1].real * np.trace(to_field @ noise @ to_field.conj().T).real
             if beat_share(burst.coef @ to_field.T, slope_variance) > _MAX_BEAT:
@@ -87,8 +93,10 @@ class Reporter:
         if field.elliptical:
             flags.add(Flag.ELLIPTICAL)
         scale_variance = _EDGE_VARIANCE / max(energy, 10) ** 2
-        if verdict.leak_db is not None:
-            scale_variance += 10 ** (verdict.leak_db / 10) / 2  # it may or may not go on during the pulse
+        if classification.leak_db is not None:
+            scale_variance += (
+                10 ** (classification.leak_db / 10) / 2
+            )  # it may or may not go on during the pulse
         cov = field.cov + np.outer(field.b, field.b) * scale_variance
         if burst.order:
             cov += np.eye(len(cov)) * FINE * (field.b @ field.b)
@@ -106,6 +114,6 @@ class Reporter:
             b_cov=cov.tolist(),
             unit=self.unit,
             snr_db=10 * math.log10(max(energy, 1e-3)),
-            leak_db=verdict.leak_db,
+            leak_db=classification.leak_db,
             flags=sorted(map(str, flags)),
         )

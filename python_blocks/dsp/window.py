@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from avaloc.arrays import Complexes, Floats
-from avaloc.blocks.dsp.burst import Burst, Timebase
+
+from .burst import Burst, Timebase
 
 # A real transmitter departs from the model. Treating that as noise which grows with the pulse keeps
 # the remainder from being reported, and lets a pulse over 40 dB weaker be found beneath.

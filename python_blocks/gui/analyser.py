@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, signal
 
 from avaloc.arrays import Array, Floats
-from avaloc.blocks.dsp.channel import check_band
+from avaloc.blocks.dsp.downconverter import check_band
 from avaloc.blocks.dsp.passband import Passband
 from avaloc.hardware.stream import StreamInfo
 from avaloc.standard import CARRIER_HZ, CARRIER_TOLERANCE_HZ

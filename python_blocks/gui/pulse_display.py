@@ -9,7 +9,7 @@ from PyQt5 import QtCore, QtWidgets
 
 from avaloc.arrays import Array
 from avaloc.blocks import messages
-from avaloc.blocks.dsp.channel import BASEBAND_RATE
+from avaloc.blocks.dsp.downconverter import BASEBAND_RATE
 from avaloc.blocks.guard import guarded
 from avaloc.blocks.gui import display
 from avaloc.blocks.gui.display import pg

@@ -3,7 +3,7 @@
 import numpy as np
 from PyQt5 import QtWidgets
 
-from avaloc.blocks.dsp.channel import response
+from avaloc.blocks.dsp.downconverter import response
 from avaloc.blocks.gui import display
 from avaloc.blocks.live import LiveSetting
 from avaloc.standard import CARRIER_HZ

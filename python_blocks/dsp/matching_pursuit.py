@@ -5,11 +5,12 @@ import math
 from collections.abc import Iterator
 
 from avaloc.arrays import Floats
-from avaloc.blocks.dsp.bank import Bank
-from avaloc.blocks.dsp.burst import MAX_ORDER, Burst
-from avaloc.blocks.dsp.fitting import JointFit
-from avaloc.blocks.dsp.kinship import are_confusable, is_echo
-from avaloc.blocks.dsp.window import Window
+
+from .artefacts import are_confusable, is_echo
+from .burst import MAX_ORDER, Burst
+from .joint_fit import JointFit
+from .matched_filter import MatchedFilterBank
+from .window import Window
 
 _BANK_LOSS = 0.62  # the bank's coarse grid nearly always keeps this much of a pulse's energy
 _KEEP = 0.85  # of the threshold, for a burst to stay in the model
@@ -23,8 +24,10 @@ _MAX_RAGGED = 2
 _MAX_EFFORT = 1.2e7  # about half a hop of a desktop core, so that no input can put the receiver behind
 
 
-class Pursuit:
-    def __init__(self, window: Window, bank: Bank, bursts: list[Burst], threshold: float) -> None:
+class MatchingPursuit:
+    def __init__(
+        self, window: Window, bank: MatchedFilterBank, bursts: list[Burst], threshold: float
+    ) -> None:
         self.window, self.bursts = window, bursts
         self._bank, self._threshold = bank, threshold
         self._fits: list[JointFit] = []

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from avaloc.arrays import Array, Complexes
-from avaloc.blocks.dsp.burst import MAX_ORDER, Burst, mean_power
-from avaloc.blocks.dsp.window import Window
+
+from .burst import MAX_ORDER, Burst, mean_power
+from .window import Window
 
 _SHARP_POWER = 2.0  # below this, noise makes the likelihood of an edge too rough for derivatives
 _CLEAR_ENERGY = 300.0  # below this, a burst may be a stretch of a weak tone, so its edges may go anywhere

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from avaloc.blocks.dsp.burst import Burst
-from avaloc.blocks.dsp.window import Window
+from .burst import Burst
+from .window import Window
 
 _SHARED_EDGE_S = 0.004
 _CLOSE_BEATS = 1.5

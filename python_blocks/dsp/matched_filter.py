@@ -7,8 +7,9 @@ import numpy as np
 from scipy import fft
 
 from avaloc.arrays import Floats
-from avaloc.blocks.dsp.burst import Timebase
-from avaloc.blocks.dsp.window import Window
+
+from .burst import Timebase
+from .window import Window
 
 _WIDTH_RATIO = 1.7
 _STEPS_PER_WIDTH = 4
@@ -20,7 +21,7 @@ class Peak(NamedTuple):
     part: slice
 
 
-class _Rung:
+class _Template:
     """One width. Samples are summed in pairs first, which halves the transforms and costs no SNR."""
 
     def __init__(self, base: Timebase, width_s: float, merge: int) -> None:
@@ -35,15 +36,15 @@ class _Rung:
         self.taps = np.arange(self.width)
 
 
-class Bank:
+class MatchedFilterBank:
     def __init__(self, base: Timebase, min_width_s: float, max_width_s: float) -> None:
         self._base = base
         band = base.band
         self._merge = 2 if 2 * band.bandwidth_hz + band.transition_hz <= base.rate / 2 else 1
-        # The ladder's ends lie a little inside the limits, where the mismatch equals that between rungs.
+        # The ladder's ends lie a little inside the limits, where the mismatch equals that between templates.
         low, high = min_width_s * 1.1, max(min_width_s * 1.1, max_width_s / 1.2)
         count = 1 + math.ceil(math.log(high / low) / math.log(_WIDTH_RATIO) - 0.35)
-        self._rungs = [_Rung(base, width, self._merge) for width in np.geomspace(low, high, count)]
+        self._templates = [_Template(base, width, self._merge) for width in np.geomspace(low, high, count)]
         self._hertz = np.linspace(0, band.cutoff_hz, 64)
         self._gain = band.gain(self._hertz)
 
@@ -54,7 +55,7 @@ class Bank:
         """
         merge = self._merge
         fresh = max(1, (window.size - max(since, 0)) // merge)
-        count = fresh + self._rungs[-1].width
+        count = fresh + self._templates[-1].width
         have = min(count, window.size // merge)
         part = slice(window.size - have * merge, window.size)
         weights = window.weights[part]
@@ -64,21 +65,21 @@ class Bank:
         totals = np.zeros(count + 1)
         totals[count - have + 1 :] = np.cumsum(weights)[merge - 1 :: merge]
         best = Peak(0.0, part)
-        for rung in self._rungs:
-            ends = np.arange(count, count - fresh, -rung.step)
-            starts = ends - rung.width
-            spectra = fft.fft(samples.take(starts[:, None] + rung.taps, axis=1), rung.bins).take(
-                rung.band, axis=2
+        for template in self._templates:
+            ends = np.arange(count, count - fresh, -template.step)
+            starts = ends - template.width
+            spectra = fft.fft(samples.take(starts[:, None] + template.taps, axis=1), template.bins).take(
+                template.band, axis=2
             )
             power = np.square(spectra.view(np.float32)).sum(axis=0)
-            peaks = ((power[:, ::2] + power[:, 1::2]) * rung.scale).max(axis=1)
+            peaks = ((power[:, ::2] + power[:, 1::2]) * template.scale).max(axis=1)
             energies = peaks / (totals[ends] - totals[starts] + 1e-12)
             if energies[index := energies.argmax()] > best.energy:
                 stop = window.size - (count - int(ends[index])) * merge
-                best = Peak(float(energies[index]), slice(max(0, stop - rung.width * merge), stop))
+                best = Peak(float(energies[index]), slice(max(0, stop - template.width * merge), stop))
             if trace is not None:
                 # Each value holds until the next is due, so that none shows before its samples.
-                held = energies.repeat(rung.step * merge)[rung.step * merge - 1 :][: len(trace)]
+                held = energies.repeat(template.step * merge)[template.step * merge - 1 :][: len(trace)]
                 newest = trace[::-1][: len(held)]
                 np.maximum(newest, held, out=newest)
         return best

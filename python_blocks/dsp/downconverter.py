@@ -13,10 +13,11 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
 from avaloc.arrays import Array, Floats
-from avaloc.blocks.dsp.passband import Passband
 from avaloc.errors import InputError
 from avaloc.hardware.stream import Span, StreamInfo
 from avaloc.standard import CARRIER_HZ
+
+from .passband import Passband
 
 BASEBAND_RATE = 2000.0
 MAX_RATE = 100e6
@@ -77,7 +78,7 @@ class _Stage:
         return sum(diagonals[1:], diagonals[0]) if self._phases <= _BOXCARS + 1 else diagonals.sum(axis=0)
 
 
-class Channel:
+class Downconverter:
     """A carrier of peak amplitude A comes out with magnitude A, and sample m is at time m / rate."""
 
     def __init__(self, info: StreamInfo, band: Passband) -> None:

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from avaloc.arrays import Bools, Complexes
-from avaloc.blocks.dsp.burst import Burst, mean_power
-from avaloc.blocks.dsp.kinship import are_confusable, beats, is_echo, is_leak, is_spur, is_wobble
-from avaloc.blocks.dsp.window import Window
 from avaloc.records import Flag
 from avaloc.settings.signal import DetectorSettings
+
+from .artefacts import are_confusable, beats, is_echo, is_leak, is_spur, is_wobble
+from .burst import Burst, mean_power
+from .window import Window
 
 # Odd timing is worth reporting, so widths count somewhat beyond the limits.
 SHORT = 0.6
@@ -39,7 +40,7 @@ class Kind(enum.Enum):
 
 
 @dataclass
-class Verdict:
+class Classification:
     kind: Kind
     flags: list[Flag] = field(default_factory=list)
     noise: Complexes | None = None  # local covariance, relative to the long-term one
@@ -63,7 +64,7 @@ def _swings(burst: Burst) -> bool:
     return bool(mean_power(powers, 2) > _MAX_SWING**2 * burst.power)
 
 
-class Judge:
+class BurstClassifier:
     """`others` are all bursts in the window, finished ones included, with coefficients in its whitening."""
 
     def __init__(
@@ -77,12 +78,12 @@ class Judge:
         self._window, self._others, self._clipped = window, others, clipped
         self._settings, self._threshold = settings, threshold
 
-    def __call__(self, burst: Burst, crowded: bool) -> Verdict:
+    def __call__(self, burst: Burst, crowded: bool) -> Classification:
         window, base = self._window, self._window.base
         if is_short(burst, window, self._settings):
-            return Verdict(Kind.SPIKE)
+            return Classification(Kind.SPIKE)
         if burst.steady or not (math.isfinite(burst.start) or math.isfinite(burst.stop)):
-            return Verdict(Kind.CARRIER)
+            return Classification(Kind.CARRIER)
         noise = self._local_noise(burst)
         phasor = burst.coef[0]
         variance = burst.coef_cov[0, 0].real
@@ -90,19 +91,19 @@ class Judge:
         # A beacon's channels share one phase, and noise's do not. Noise puts 1 into a pulse's quadrature.
         quadrature = (np.vdot(phasor, phasor).real - abs(phasor @ phasor)) / (2 * variance)
         if energy + 1 - min(quadrature, _MAX_QUADRATURE) < self._threshold:
-            return Verdict(Kind.NOISE, noise=noise)
+            return Classification(Kind.NOISE, noise=noise)
         # An estimate scatters, so a weak carrier at the band's very edge gets the benefit of the doubt.
         scatter = 10 / (burst.length(window.size) * math.sqrt(burst.energy(window.size)))
         if abs(burst.omega) - scatter > base.omega(base.band.bandwidth_hz):
-            return Verdict(Kind.OUT_OF_BAND)
+            return Classification(Kind.OUT_OF_BAND)
         others = [other for other in self._others if other is not burst]
         if any(
             is_(burst, other, window) for other in others for is_ in (is_leak, is_wobble, is_spur, is_echo)
         ):
-            return Verdict(Kind.CARRIER)
+            return Classification(Kind.CARRIER)
         leaks = [other.power for other in others if is_leak(other, burst, window)]
         leak_db = 10 * math.log10(max(leaks) / burst.power) if leaks else None
-        return Verdict(Kind.PULSE, self._flags(burst, others, crowded), noise, leak_db)
+        return Classification(Kind.PULSE, self._flags(burst, others, crowded), noise, leak_db)
 
     def _flags(self, burst: Burst, others: list[Burst], crowded: bool) -> list[Flag]:
         window = self._window

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from avaloc.blocks.dsp.channel import Channel, response
+from avaloc.blocks.dsp.downconverter import Downconverter, response
 from avaloc.blocks.dsp.passband import Passband
 from avaloc.errors import InputError
 from avaloc.hardware.stream import StreamInfo
@@ -13,7 +13,7 @@ STREAMS = [(1e6, None), (1_041_667, None), (2.5e6, None), (250e3, 432e3), (44_10
 
 
 def channel(rate, centre_hz, band=BAND):
-    return Channel(StreamInfo(name="test", rate=rate, channels=1, centre_hz=centre_hz), band)
+    return Downconverter(StreamInfo(name="test", rate=rate, channels=1, centre_hz=centre_hz), band)
 
 
 def carrier(freq_hz, rate, centre_hz, seconds=0.11):
