@@ -11,7 +11,7 @@ _SHARED_EDGE_S = 0.004
 _CLOSE_BEATS = 1.5
 _LEAK = 10 ** (-28 / 10)
 _SPUR = 10 ** (-25 / 10)
-_WOBBLE_HZ = 6.0
+_RESIDUE_HZ = 6.0
 _LONG_S = 0.25
 _LONGEST_DROPOUT_S = 0.3  # a transmitter is off for longer than this
 
@@ -22,7 +22,9 @@ def beats(a: Burst, b: Burst, size: int) -> float:
 
 
 def _tolerance(a: Burst, b: Burst, window: Window) -> float:
-    return _SHARED_EDGE_S * window.base.rate + max(a.edge_doubt(window.size), b.edge_doubt(window.size))
+    return _SHARED_EDGE_S * window.base.rate + max(
+        a.edge_uncertainty(window.size), b.edge_uncertainty(window.size)
+    )
 
 
 def are_confusable(a: Burst, b: Burst, window: Window) -> bool:
@@ -83,19 +85,19 @@ def is_leak(weak: Burst, strong: Burst, window: Window) -> bool:
         weak.power < _LEAK * strong.power
         and not strong.steady
         and (long or not math.isfinite(weak.stop - weak.start))
-        and weak.touches(strong, window.context + 2 * weak.edge_doubt(window.size))
+        and weak.touches(strong, window.context + 2 * weak.edge_uncertainty(window.size))
         and _share_a_carrier(weak, strong, window)
         and _are_parallel(weak, strong, window.size, 0.7)
     )
 
 
-def is_wobble(burst: Burst, tone: Burst, window: Window) -> bool:
+def is_tone_residue(burst: Burst, tone: Burst, window: Window) -> bool:
     """What the model misses of a tone that wanders, or that changes as the antenna moves."""
     size = window.size
     endless = tone.steady or (tone.start, tone.stop) == (-math.inf, math.inf)
     if not (endless and tone.touches(burst, window.context)):
         return False
-    spread = abs(tone.sweep) * size / 2 + window.base.omega(_WOBBLE_HZ) + 2 * math.pi / burst.length(size)
+    spread = abs(tone.sweep) * size / 2 + window.base.omega(_RESIDUE_HZ) + 2 * math.pi / burst.length(size)
     if abs(burst.omega - tone.omega) > spread:
         return False
     wanders = tone.sweep != 0 and burst.power < 4 * tone.power and _are_parallel(burst, tone, size, 0.9)
@@ -105,7 +107,7 @@ def is_wobble(burst: Burst, tone: Burst, window: Window) -> bool:
 def continues(later: Burst, earlier: Burst, window: Window) -> bool:
     """Noise can make a weak carrier seem to stop, and to start again."""
     # After a pulse the gap must be short, or a weak beacon with long pulses would pass for a tone.
-    gap = min(_LONGEST_DROPOUT_S * window.base.rate, 3 * earlier.edge_doubt(window.size))
+    gap = min(_LONGEST_DROPOUT_S * window.base.rate, 3 * earlier.edge_uncertainty(window.size))
     gap *= 1 if earlier.steady else 0.3
     return (
         (earlier.steady or earlier.length(window.size) > _LONG_S * window.base.rate)

@@ -60,8 +60,10 @@ class Burst:
     omega: float  # radians per sample
     order: int = 0  # of the polynomial that follows the field while the antenna moves
     steady: bool = False  # has outlasted any pulse
-    ragged: int = 0  # how often its edges have proved slower than the filter's
-    wobble: float = 0.0  # of a steady burst: the variance that stands for what its polynomial misses
+    edge_mismatch: int = 0  # how often its edges have proved slower than the filter's
+    residual_variance: float = (
+        0.0  # of a steady burst: the variance that stands for what its polynomial misses
+    )
     sweep: float = 0.0  # change of `omega` per sample, which holds at the sample `pivot`
     pivot: float = 0.0
     settled: int = 0  # of a steady burst: the samples before this one are rid of it for good
@@ -93,7 +95,7 @@ class Burst:
     def touches(self, other: "Burst", margin: float) -> bool:
         return self.start < other.stop + margin and other.start < self.stop + margin
 
-    def edge_doubt(self, size: int) -> float:
+    def edge_uncertainty(self, size: int) -> float:
         """Noise moves an edge by less than this many samples, all but very rarely."""
         return 8 / max(self.power, 8 / size)
 

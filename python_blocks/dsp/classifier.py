@@ -10,7 +10,7 @@ from avaloc.arrays import Bools, Complexes
 from avaloc.records import Flag
 from avaloc.settings.signal import DetectorSettings
 
-from .artefacts import are_confusable, beats, is_echo, is_leak, is_spur, is_wobble
+from .artefacts import are_confusable, beats, is_echo, is_leak, is_spur, is_tone_residue
 from .burst import Burst, mean_power
 from .window import Window
 
@@ -53,7 +53,9 @@ def is_short(burst: Burst, window: Window, settings: DetectorSettings) -> bool:
     width = burst.stop - burst.start
     least = window.base.rate * settings.min_width_s
     # A weak pulse's edges are vague: it counts if noise could have made it look this short.
-    return width < SHORT * least and (width < least / 3 or width + burst.edge_doubt(window.size) < least)
+    return width < SHORT * least and (
+        width < least / 3 or width + burst.edge_uncertainty(window.size) < least
+    )
 
 
 def _swings(burst: Burst) -> bool:
@@ -98,7 +100,9 @@ class BurstClassifier:
             return Classification(Kind.OUT_OF_BAND)
         others = [other for other in self._others if other is not burst]
         if any(
-            is_(burst, other, window) for other in others for is_ in (is_leak, is_wobble, is_spur, is_echo)
+            is_(burst, other, window)
+            for other in others
+            for is_ in (is_leak, is_tone_residue, is_spur, is_echo)
         ):
             return Classification(Kind.CARRIER)
         leaks = [other.power for other in others if is_leak(other, burst, window)]
@@ -122,7 +126,7 @@ class BurstClassifier:
         heard = min(np.sum(~blanked[: body.start]), np.sum(~blanked[body.stop :]))  # beyond each edge
         found = {
             Flag.CLIPPED: bool(np.any(self._clipped[body] & ~blanked[body])),
-            Flag.CUT_OFF: heard < window.base.ringing / 2 + burst.edge_doubt(window.size) / 4,
+            Flag.CUT_OFF: heard < window.base.ringing / 2 + burst.edge_uncertainty(window.size) / 4,
             Flag.OVERLAP: bool(rivals),
             Flag.UNRESOLVED: crowded or self._is_entangled(burst, others) or self._is_mixture(burst, others),
             Flag.BLANKED: bool(blanked[inner].any()),
@@ -145,7 +149,7 @@ class BurstClassifier:
 
     def _is_entangled(self, burst: Burst, others: list[Burst]) -> bool:
         window = self._window
-        if burst.coupling > _MAX_COUPLING or (burst.ragged and _swings(burst)):
+        if burst.coupling > _MAX_COUPLING or (burst.edge_mismatch and _swings(burst)):
             return True
         for other in others:
             if other.steady or not other.touches(burst, window.context) or is_leak(other, burst, window):
@@ -198,7 +202,7 @@ class BurstClassifier:
         part = burst.reach(window.size, window.context)
         t = np.arange(part.start, part.stop)
         neighbours = window.misfit(other for other in others if not is_short(other, window, self._settings))
-        trusted = (window.spikes + window.doubt + neighbours)[part] < 1
+        trusted = (window.spikes + window.excess_variance + neighbours)[part] < 1
         at_edge = np.minimum(np.abs(t - burst.start), np.abs(t - burst.stop)) < window.context / 2
         power = window.power(part)
         body = np.minimum(power, 4 * burst.power)[trusted & ~at_edge]

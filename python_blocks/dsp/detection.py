@@ -119,7 +119,7 @@ class Detector:
     def _restart(self, origin: int) -> None:
         self._origin = origin  # the stream's index of the window's first sample
         self._samples = self._waiting[:, :0]
-        self._spikes = self._doubt = np.empty(0)
+        self._spikes = self._excess_variance = np.empty(0)
         self._last_match = 0.0
         self._unsearched = 0  # samples before the next hop that it must search again
         self._bursts: list[Burst] = []
@@ -147,7 +147,7 @@ class Detector:
         blank = np.zeros(fresh.shape[1])
         self._samples = np.concatenate([self._samples[:, drop:], fresh], axis=1)
         self._spikes = np.concatenate([self._spikes[drop:], blank])
-        self._doubt = np.concatenate([self._doubt[drop:], blank])
+        self._excess_variance = np.concatenate([self._excess_variance[drop:], blank])
         self._origin += drop
         for burst in self._bursts + self._finished:
             burst.slide(drop)
@@ -177,9 +177,9 @@ class Detector:
         if self._noise.count > _SETTLED_NOISE and all(
             other is burst or other.steady for other in self._bursts
         ):
-            guard = min(guard, int(3 * window.context + 5 * burst.edge_doubt(window.size)))
-        if burst.start < burst.edge_doubt(window.size) / 4:
-            guard += int(3 * burst.edge_doubt(window.size))  # cut off anyway, and perhaps a weak tone
+            guard = min(guard, int(3 * window.context + 5 * burst.edge_uncertainty(window.size)))
+        if burst.start < burst.edge_uncertainty(window.size) / 4:
+            guard += int(3 * burst.edge_uncertainty(window.size))  # cut off anyway, and perhaps a weak tone
         return burst.stop <= window.size - guard
 
     def _mark_tones(self, window: Window) -> None:
@@ -187,7 +187,7 @@ class Detector:
         for burst in self._bursts:
             if burst.steady:
                 continue
-            if burst.length(window.size) > longest + 1.5 * burst.edge_doubt(window.size) or any(
+            if burst.length(window.size) > longest + 1.5 * burst.edge_uncertainty(window.size) or any(
                 continues(burst, earlier, window) for earlier in self._whitened_finished()
             ):
                 burst.steady = True
@@ -209,7 +209,9 @@ class Detector:
                 fit = pursuit.fit_of(tone)
                 wave = fit.wave(tone)[:, begin - fit.span.start : cut - fit.span.start]
                 self._samples[:, begin:cut] -= self._colourer @ wave
-                self._doubt[begin:cut] += tone.wobble + _TONE_MISFIT * tone.modulation_power()
+                self._excess_variance[begin:cut] += (
+                    tone.residual_variance + _TONE_MISFIT * tone.modulation_power()
+                )
                 tone.start, tone.settled = -math.inf, cut
 
     def _whitened_finished(self) -> list[Burst]:
@@ -229,7 +231,9 @@ class Detector:
         since, self._unsearched = size - len(trace) - self._unsearched, 0
         effort = 0
         for attempt in range(4):
-            window = Window(self._base, noise.whitener @ self._samples, self._spikes, self._doubt.copy())
+            window = Window(
+                self._base, noise.whitener @ self._samples, self._spikes, self._excess_variance.copy()
+            )
             wanted = min(_MODEL_THRESHOLD, 10 ** (self._settings.threshold_db / 10))
             pursuit = MatchingPursuit(window, self._bank, self._bursts, self._threshold(wanted))
             trace[:], window.effort = 0, effort
@@ -237,7 +241,7 @@ class Detector:
             effort = window.effort
             self._colourer, self._whitener = noise.colourer, noise.whitener
             misfit = window.misfit(self._bursts) + _EDGE_CAUTION * window.misfit(self._bursts, body=0)
-            weights = 1 / (1 + window.spikes + self._doubt + misfit)[recent]
+            weights = 1 / (1 + window.spikes + self._excess_variance + misfit)[recent]
             if attempt == 3 or weights.mean() < 0.3 or (len(trace) < _HOP // 2 and not measured):
                 break
             _, cells, count = noise.spectrum(noise.colourer @ window.residual[:, recent], weights)
@@ -272,11 +276,13 @@ class Detector:
                         self._reporter.pulse(burst, classification, window, origin_s, self._colourer)
                     )
                 if classification.kind is Kind.NOISE and classification.noise is not None:
-                    self._doubt[burst.reach(window.size, 0)] += np.linalg.eigvalsh(classification.noise)[-1]
+                    self._excess_variance[burst.reach(window.size, 0)] += np.linalg.eigvalsh(
+                        classification.noise
+                    )[-1]
                 self._bursts.remove(searched)
                 if classification.kind is Kind.NOISE:
                     continue  # left in the samples, where it may yet prove to be the start of a long pulse
                 self._samples[:, fit.span] -= self._colourer @ fit.wave(burst)
-                self._doubt += window.misfit([burst])
+                self._excess_variance += window.misfit([burst])
                 self._finished.append(burst.copy(coef=burst.coef @ self._colourer.T))
         return pulses

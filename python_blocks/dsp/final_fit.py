@@ -18,7 +18,11 @@ def final_fit(window: Window, bursts: list[Burst]) -> JointFit:
 
     The search's weights allow for the worst transmitter; here they allow for the misfit that is there.
     """
-    known = 1 + window.doubt + window.misfit([burst for burst in bursts if burst.steady or burst.ragged], 0)
+    known = (
+        1
+        + window.excess_variance
+        + window.misfit([burst for burst in bursts if burst.steady or burst.edge_mismatch], 0)
+    )
     span = slice(
         min(burst.reach(window.size, window.base.ringing).start for burst in bursts),
         max(burst.reach(window.size, window.base.ringing).stop for burst in bursts),

@@ -137,10 +137,12 @@ class Monitor:
         return [Interference(kind="noise", message=message, range_loss=loss)]
 
     def _tones(self, bursts: list[Burst]) -> list[Interference]:
-        wobbles = {round(self._base.hertz(burst.omega)): burst.wobble for burst in bursts if burst.steady}
+        residues = {
+            round(self._base.hertz(burst.omega)): burst.residual_variance for burst in bursts if burst.steady
+        }
         found = []
-        for offset, wobble in sorted(wobbles.items()):
-            loss = _range_loss(1 + wobble)
+        for offset, residue in sorted(residues.items()):
+            loss = _range_loss(1 + residue)
             message = f"a steady tone at 457 kHz {offset:+d} Hz is removed for {loss:.0%} of the range"
             found.append(
                 Interference(kind="tone", message=message, range_loss=loss, freq_hz=CARRIER_HZ + offset)

@@ -83,7 +83,7 @@ class JointFit:
     def cost(self, part: slice) -> float:
         return float(self.window.power(part) @ self.window.weights[part])
 
-    def surprise(self, since: int) -> float:
+    def innovation(self, since: int) -> float:
         """The most energy that any burst's carrier has in the residual from sample `since` on."""
         part = slice(max(since, self.span.start), self.span.stop)
         rows = self._weighted[[rows.start for rows in self._rows], part.start - self.span.start :]

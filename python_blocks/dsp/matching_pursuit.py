@@ -20,7 +20,7 @@ _MAX_BURSTS = 16
 _MAX_MOVES = 14
 _MAX_TRIALS = 8
 _TERM_COST = 6.0  # what a polynomial term explains of noise, generously
-_MAX_RAGGED = 2
+_MAX_EDGE_MISMATCH = 2
 _MAX_EFFORT = 1.2e7  # about half a hop of a desktop core, so that no input can put the receiver behind
 
 
@@ -73,10 +73,10 @@ class MatchingPursuit:
             return
         window.anticipate(self.bursts, fresh)
         for fit in self._regroup():
-            if all(burst.steady for burst in fit.bursts) and fit.surprise(fresh) < _CALM:
+            if all(burst.steady for burst in fit.bursts) and fit.innovation(fresh) < _CALM:
                 continue  # the tones go on as before
             # An edge near the former end of the window was a guess, and so is all that it touches.
-            if max(b.stop + b.edge_doubt(window.size) for b in fit.bursts) > fresh - window.context:
+            if max(b.stop + b.edge_uncertainty(window.size) for b in fit.bursts) > fresh - window.context:
                 self._settle(fit, sorted(fit.bursts, key=lambda burst: -burst.power))
         self._prune()
 
@@ -112,7 +112,7 @@ class MatchingPursuit:
         window = self.window
         omega, energy, noise = self._bank.inspect(window, part)
         if noise > _NOISY and energy < noise * _BANK_LOSS * self._threshold:
-            window.distrust(part)
+            window.inflate_variance(part)
             return True
         if len(self.bursts) >= _MAX_BURSTS:
             self.exhausted = True
@@ -127,8 +127,8 @@ class MatchingPursuit:
     def _absorb_echo(self) -> None:
         """If two bursts are one pulse with slow edges, keep one and trust its edges less."""
         for weak, strong in itertools.permutations(self.bursts, 2):
-            if strong.ragged < _MAX_RAGGED and is_echo(weak, strong, self.window):
-                strong.ragged += 1
+            if strong.edge_mismatch < _MAX_EDGE_MISMATCH and is_echo(weak, strong, self.window):
+                strong.edge_mismatch += 1
                 self.bursts.remove(weak)
                 self._regroup()
                 self._reweigh()

@@ -16,10 +16,10 @@ _BODY_MISFIT = 3e-4
 _EDGE_MISFIT = 1e-2
 _EDGE_DECAY_S = 1.5e-3
 
-_WOBBLE_BLOCK_S = 0.04
-_WOBBLE_MARGIN_S = 0.06  # with this, a filter that sums half a second of wobble stays under the threshold
+_RESIDUE_BLOCK_S = 0.04
+_RESIDUE_MARGIN_S = 0.06  # with this, a filter that sums half a second of residue stays under the threshold
 
-_SURPRISE = 10.0
+_NEWCOMER = 10.0
 _STEP_EFFORT = 6000  # the overhead of a few NumPy calls
 
 _SPIKE_BLOCK = 4  # samples
@@ -29,15 +29,15 @@ _SPIKE_ENERGY = 16.0
 
 
 class Window:
-    def __init__(self, base: Timebase, samples: Complexes, spikes: Floats, doubt: Floats) -> None:
+    def __init__(self, base: Timebase, samples: Complexes, spikes: Floats, excess_variance: Floats) -> None:
         self.base = base
         self.samples = samples  # (channels, size), less the bursts that are finished
         self.residual = samples.copy()
         self.size = samples.shape[1]
         # Variances on top of the noise's 1:
         self.spikes = spikes
-        self.doubt = doubt  # left by finished bursts and passing noise
-        self.weights = 1 / (1 + spikes + doubt)
+        self.excess_variance = excess_variance  # left by finished bursts and passing noise
+        self.weights = 1 / (1 + spikes + excess_variance)
         self.noise_power = len(samples) * base.noise_power
         self.effort = 0  # spent on it, in array elements, so that a search is bounded without a clock
         self.context = base.samples(_SPIKE_CONTEXT_S)
@@ -51,19 +51,19 @@ class Window:
         explicable = np.zeros(self.size)
         for burst in bursts:
             if burst.steady:
-                burst.wobble = self._wobble(burst) if burst.order > 1 else 0.0
+                burst.residual_variance = self._residual_variance(burst) if burst.order > 1 else 0.0
             else:
                 explicable[burst.reach(self.size, self.context)] += _SPIKE_RATIO * burst.power
         part = slice(max(0, since), self.size)
         self.spikes[part] = self.find_spikes(part, explicable[part])
-        self.weights = 1 / (1 + self.spikes + self.doubt + self.misfit(bursts))
+        self.weights = 1 / (1 + self.spikes + self.excess_variance + self.misfit(bursts))
 
     def anticipate(self, bursts: list[Burst], fresh: int) -> None:
         """Weights for extending `bursts` over the samples from `fresh` on, which may hold new pulses.
 
         A flexible tone would bend itself around a much stronger newcomer, so that is hidden from it.
         """
-        variance = 1 + self.spikes + self.doubt + self.misfit(bursts)
+        variance = 1 + self.spikes + self.excess_variance + self.misfit(bursts)
         part = slice(max(0, fresh - self.context), self.size)
         variance[part] += self.find_spikes(part)
         ongoing = [burst for burst in bursts if burst.stop > part.start]
@@ -71,32 +71,34 @@ class Window:
             ends = (burst.coef.sum(axis=0) for burst in ongoing)  # Legendre polynomials all end at 1
             expected = self.noise_power + sum(float(np.sum(np.abs(end) ** 2)) for end in ends)
             power = ndimage.maximum_filter1d(self.power(part), 2 * _SPIKE_BLOCK + 1)
-            variance[part] += np.where(power > _SURPRISE * expected, power**2 / expected, 0)
+            variance[part] += np.where(power > _NEWCOMER * expected, power**2 / expected, 0)
         self.weights = 1 / variance
 
     def misfit(self, bursts: Iterable[Burst], body: float = _BODY_MISFIT) -> Floats:
         """The variance that stands for the bursts' departure from the model."""
         variance = np.zeros(self.size)
         for burst in bursts:
-            variance[burst.reach(self.size, 0)] += burst.wobble if burst.steady else body * burst.power
-            level = _EDGE_MISFIT * burst.power * 10**burst.ragged
+            variance[burst.reach(self.size, 0)] += (
+                burst.residual_variance if burst.steady else body * burst.power
+            )
+            level = _EDGE_MISFIT * burst.power * 10**burst.edge_mismatch
             if level < 0.05:
                 continue
-            decay = max(_EDGE_DECAY_S * self.base.rate, self.base.ringing / 4) * 1.6**burst.ragged
+            decay = max(_EDGE_DECAY_S * self.base.rate, self.base.ringing / 4) * 1.6**burst.edge_mismatch
             tail = decay * math.log(level / 0.01)
             for edge in filter(math.isfinite, (burst.start, burst.stop)):
                 t = np.arange(max(0, math.ceil(edge - tail)), min(self.size, math.ceil(edge + tail)))
                 variance[t] += level * np.exp(-np.abs(t - edge) / decay)
         return variance
 
-    def _wobble(self, tone: Burst) -> float:
+    def _residual_variance(self, tone: Burst) -> float:
         part = tone.reach(self.size, 0)
-        block = self.base.samples(_WOBBLE_BLOCK_S)
+        block = self.base.samples(_RESIDUE_BLOCK_S)
         count = (part.stop - part.start) // block
         part = slice(part.stop - count * block, part.stop)
         if count < 8:
             return 0.0
-        trust = 1 / (1 + self.spikes[part] + self.doubt[part])
+        trust = 1 / (1 + self.spikes[part] + self.excess_variance[part])
         slow = (
             (self.residual[:, part] * (tone.carrier(part).conj() * trust))
             .reshape(-1, count, block)
@@ -104,12 +106,12 @@ class Window:
         )
         # A high quantile, but not the peak: that may be a pulse which is not modelled yet.
         power = np.sort(np.sum(np.abs(slow) ** 2, axis=0))[int(0.8 * count)]
-        return max(0.0, power - 2.5 * len(slow) / block) * _WOBBLE_MARGIN_S * self.base.rate
+        return max(0.0, power - 2.5 * len(slow) / block) * _RESIDUE_MARGIN_S * self.base.rate
 
-    def distrust(self, part: slice) -> None:
+    def inflate_variance(self, part: slice) -> None:
         """Take the loud stretches of `part` for passing noise, which may all lie along one direction."""
         excess = ndimage.uniform_filter1d(self.power(part), self.context) - self.noise_power
-        self.doubt[part] += np.maximum(excess, 0) / self.base.noise_power
+        self.excess_variance[part] += np.maximum(excess, 0) / self.base.noise_power
 
     def power(self, part: slice) -> Floats:
         pairs = self.residual[:, part].view(float)
