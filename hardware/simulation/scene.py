@@ -11,6 +11,7 @@ from avaloc.settings.section import Section
 Triple = tuple[float, float, float]
 Positive = Annotated[float, Meta(gt=0)]
 NotNegative = Annotated[float, Meta(ge=0)]
+Fraction = Annotated[float, Meta(ge=-1, le=1)]
 
 
 class Transmitter(Section, frozen=True, kw_only=True):
@@ -23,6 +24,14 @@ class Transmitter(Section, frozen=True, kw_only=True):
     start_s: float = 0.3  # of the first pulse
     stop_s: float = 1e12  # no pulse starts later
     rise_s: NotNegative = 0.0  # of each edge, centred on it
+    ring_s: Annotated[float, Meta(ge=0, le=0.05)] = 0.0  # time constant of a tuned antenna's edges
+    sweep_hz: float = 0.0  # the carrier's steady change from a pulse's start to its end
+    settle_hz: float = 0.0  # how far off each pulse starts
+    settle_s: Positive = 0.02  # the time constant of its return
+    linewidth_hz: NotNegative = 0.0  # of the phase's random walk: the line's full width at half power
+    droop: Fraction = 0.0  # the envelope's fall from start to end, as a share of its middle
+    ripple: Fraction = 0.0  # the depth of a sine on the envelope
+    ripple_hz: Positive = 50.0
     leak_db: float | None = None  # carrier between pulses, relative to the pulse
     carried: bool = False  # `position` is then an offset from the moving antenna
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from avaloc.arrays import Complexes, Floats
 from avaloc.dipole import full_field, major_axis
 from avaloc.frames import antenna_to_world
+from avaloc.hardware.simulation import waveform
 from avaloc.hardware.simulation.scene import Scene, Spikes, Transmitter
 from avaloc.records import Record
 from avaloc.standard import CARRIER_HZ
@@ -55,7 +56,7 @@ class World:
                 beacon=index,
                 t=start,
                 duration=beacon.width_s,
-                freq_hz=CARRIER_HZ + beacon.offset_hz + beacon.drift_hz_s * (start + beacon.width_s / 2),
+                freq_hz=CARRIER_HZ + waveform.mean_offset_hz(beacon, start),
                 b=major_axis(self.field(beacon, start + beacon.width_s / 2)).tolist(),
             )
             for index, beacon in enumerate(self.scene.beacon)
@@ -72,19 +73,20 @@ class World:
             yield tone.freq_hz, slice(*t.searchsorted([tone.start_s, tone.stop_s])), _column(tone.field)
         for index, spikes in enumerate(self.scene.spikes):
             for start, phase in self._spikes(index, spikes, t[0] - step, t[-1] + step):
-                part, gate = _gate(t, start, spikes.width_s, step)
+                part, gate = waveform.gate(t, start, spikes.width_s, step)
                 yield CARRIER_HZ, part, _column(spikes.field) * (gate * np.exp(1j * phase))
 
     def _beacon(self, index: int, beacon: Transmitter, t: Floats, step: float) -> Iterator[Carrier]:
-        rise = max(beacon.rise_s, step)
         freq_hz = CARRIER_HZ + beacon.offset_hz
         leak = np.ones(len(t)) if beacon.leak_db is not None else None
-        for start in beacon.starts(t[0] - rise, t[-1] + rise):
-            part, gate = _gate(t, start, beacon.width_s, rise)
+        reach = waveform.reach_s(beacon, step)
+        for start in beacon.starts(t[0] - reach, t[-1] + reach):
+            part, gate = waveform.gate(t, start, beacon.width_s, max(beacon.rise_s, step), beacon.ring_s)
             number = round((start - beacon.start_s) / beacon.period_s)
-            phase = np.random.default_rng([self.seed, 1, index, number]).uniform(0, 2 * np.pi)
             if gate.size:
-                yield freq_hz, part, self._envelope(beacon, t[part]) * (gate * np.exp(1j * phase))
+                random = np.random.default_rng([self.seed, 1, index, number])
+                shape = gate * waveform.modulation(beacon, t[part] - start, random)
+                yield freq_hz, part, self._envelope(beacon, t[part]) * shape
             if leak is not None:
                 leak[part] -= gate
         if leak is not None and beacon.leak_db is not None:
@@ -108,9 +110,3 @@ class World:
 
 def _column(vector: tuple[float, float, float]) -> Complexes:
     return np.array(vector, dtype=complex)[:, None]
-
-
-def _gate(t: Floats, start: float, width: float, rise: float) -> tuple[slice, Floats]:
-    part = slice(*t.searchsorted([start - rise / 2, start + width + rise / 2]))
-    up = (t[part] - start) / rise + 0.5
-    return part, np.clip(up, 0, 1) - np.clip(up - width / rise, 0, 1)

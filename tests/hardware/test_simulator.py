@@ -51,3 +51,36 @@ def test_a_scene_file_names_its_fault(tmp_path):
     (path := tmp_path / "scene.toml").write_text("[[beacon]]\n[[beacon]]\nwidth_s = 2.0\n")
     with pytest.raises(InputError, match=r"scene.toml: beacon\[1\]: width_s is longer"):
         toml_files.load(path, Scene)
+
+
+def one_pulse(seed=0, rate=20_000, **faults):
+    """Times from its start, and a 200 ms pulse without noise, relative to an ideal one's amplitude."""
+    beacon = Transmitter(width_s=0.2, start_s=0.1, **faults)
+    scene = Scene(beacon=(beacon,), noise_floor=0)
+    with Simulator(scene, rate=rate, centre_hz=457e3, bits=0, duration_s=0.5, seed=seed) as source:
+        wave = source.read().samples[0] / abs(source.world.field(beacon, [0.0])[0, 0])
+        return np.arange(len(wave)) / rate - 0.1, wave, source.world.truth(0.5)[0]
+
+
+def test_a_carrier_sweeps_and_settles_as_stated():
+    t, wave, truth = one_pulse(offset_hz=7, sweep_hz=40, settle_hz=-30, settle_s=0.05)
+    on = (t > 0.001) & (t < 0.199)
+    hertz = np.gradient(np.unwrap(np.angle(wave[on])), t[on]) / (2 * np.pi)
+    np.testing.assert_allclose(hertz, 7 + 200 * (t[on] - 0.1) - 30 * np.exp(-t[on] / 0.05), atol=0.05)
+    assert truth.freq_hz - 457e3 == pytest.approx(hertz.mean(), abs=0.1)
+
+
+def test_the_phase_wanders_as_a_line_of_that_width():
+    # A Lorentzian line of full width w has the coherence exp(−π·w·lag).
+    waves = np.array([one_pulse(seed, 2000, linewidth_hz=3)[1] for seed in range(400)])
+    coherence = np.mean(waves[:, 210:390] * waves[:, 410:590].conj())
+    assert abs(coherence) == pytest.approx(np.exp(-np.pi * 3 * 0.1), abs=0.05)
+
+
+def test_the_envelope_droops_ripples_and_rings_as_stated():
+    t, wave, _ = one_pulse(droop=0.2)
+    assert np.interp([0.001, 0.1, 0.199], t, abs(wave)) == pytest.approx([1.099, 1, 0.901], abs=1e-3)
+    body = abs(one_pulse(ripple=0.15, ripple_hz=50)[1][2200:5800])
+    assert 2 * abs(np.fft.rfft(body)[9]) / len(body) == pytest.approx(0.15, abs=1e-3)
+    edges = np.interp([0, 0.005, 0.2, 0.21], t, abs(one_pulse(ring_s=0.005)[1]))
+    assert edges == pytest.approx([0.5, 1 - 0.5 / np.e, 0.5, 0.5 / np.e**2], abs=2e-3)
