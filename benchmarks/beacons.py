@@ -1,6 +1,10 @@
-"""Counting beacons through the bandpass, detector and tracker: python -m benchmarks.beacons [SCENES]"""
+"""Counting beacons through the bandpass, detector and tracker: python -m benchmarks.beacons"""
 
-import sys
+import argparse
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import time
 from collections import Counter
 
@@ -10,8 +14,10 @@ import numpy as np
 from avaloc.blocks.dsp.chain import detect
 from avaloc.dipole import full_field
 from avaloc.hardware.simulation import Scene, Simulator, Transmitter
+from avaloc.hardware.simulation.waveform import mean_offset_hz
 from avaloc.localizer.tracker import Tracker, group
 from avaloc.standard import CARRIER_HZ
+from benchmarks.transmitters import FAULTS, faults
 
 SCENE_S = 30.0
 
@@ -37,9 +43,18 @@ def at_level(beacon, snr_db):
     return msgspec.structs.replace(beacon, moment=tuple(gain * np.array(beacon.moment)))
 
 
-def random_scene(seed):
+def random_scene(seed, imperfect=0.0):
+    """One to five beacons, each of which has some faults with the chance `imperfect`."""
     rng = np.random.default_rng(seed)
-    return Scene(beacon=tuple(at_level(random_beacon(rng), rng.uniform(25, 80)) for _ in range(1 + seed % 5)))
+    beacons = [at_level(random_beacon(rng), rng.uniform(25, 80)) for _ in range(1 + seed % 5)]
+    kinds = [
+        rng.choice([*FAULTS, "any mixture", "all six"]) if rng.random() < imperfect else "" for _ in beacons
+    ]
+    changed = (
+        msgspec.structs.replace(b, **faults(rng, kind)) if kind else b
+        for b, kind in zip(beacons, kinds, strict=True)
+    )
+    return Scene(beacon=tuple(changed))
 
 
 def hear(scene, duration_s, seed):
@@ -55,7 +70,10 @@ def sender(pulse, scene):
         )
         for index, b in enumerate(scene.beacon)
         for start in b.starts(pulse.t, pulse.t + pulse.duration)
-        if abs(error_hz := CARRIER_HZ + b.offset_hz - pulse.freq_hz) < 1 / min(pulse.duration, b.width_s)
+        if abs(error_hz := CARRIER_HZ + mean_offset_hz(b, start) - pulse.freq_hz)
+        < 1 / min(pulse.duration, b.width_s)
+        + (abs(b.sweep_hz) + abs(b.settle_hz)) / 2
+        + 5 * b.linewidth_hz**0.5
     ]
     return min(options)[1] if options else None
 
@@ -107,10 +125,10 @@ def _cost_over_hours(hours=4):
     )
 
 
-def main(scenes=200):
+def table(seeds, imperfect):
     tallies = [Counter() for _ in range(5)]
-    for seed in range(scenes):
-        scene = random_scene(seed)
+    for seed in seeds:
+        scene = random_scene(seed, imperfect)
         tallies[len(scene.beacon) - 1].update(score(scene, hear(scene, SCENE_S, seed)))
     print(
         "| Beacons | Scenes | Right | Ghosts | Missed | Falsely flagged | Pulses misplaced | Pulses placed |"
@@ -119,8 +137,16 @@ def main(scenes=200):
     for count, tally in enumerate(tallies, 1):
         print(_row(count, tally))
     print(_row("All", sum(tallies, Counter())))
-    _cost_over_hours()
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenes", type=int, default=200)
+    parser.add_argument(
+        "--seed", type=int, default=10_000, help="the first; those under 1000 served to develop"
+    )
+    parser.add_argument("--imperfect", type=float, default=0.0, help="the share of units that have faults")
+    options = parser.parse_args()
+    table(range(options.seed, options.seed + options.scenes), options.imperfect)
+    if not options.imperfect:
+        _cost_over_hours()

@@ -94,20 +94,23 @@ def _unlikeness(pulse, truth):
     return timing + min(1, np.linalg.norm(error(pulse, truth.b)) / np.linalg.norm(truth.b))
 
 
-def score(simulator, pulses=None, beacons=None, settings=None):
-    """Pair pulses with the true ones of `beacons`. A second pulse for one truth is a ghost."""
+def score(simulator, pulses=None, beacons=None, settings=None, spread_hz=0):
+    """Pair pulses with the true ones of `beacons`, whose carriers may wander by `spread_hz`.
+
+    A second pulse for one truth is a ghost. Faint pulses are left out: they do not stand alone.
+    """
     pulses = chain.detect(simulator, settings) if pulses is None else pulses
     duration_s = simulator.info.length / simulator.info.rate
     truths = [t for t in simulator.world.truth(duration_s + 1) if beacons is None or t.beacon in beacons]
     whole = [t for t in truths if t.t > 0.02 and t.t + t.duration < duration_s - 0.02]
     result = Score(len(whole))
-    for pulse in pulses:
+    for pulse in (pulse for pulse in pulses if "faint" not in pulse.flags):
         near = [
             t
             for t in truths
             if t.t < pulse.t + pulse.duration
             and pulse.t < t.t + t.duration
-            and abs(pulse.freq_hz - t.freq_hz) < 1 / min(t.duration, pulse.duration)
+            and abs(pulse.freq_hz - t.freq_hz) < spread_hz + 1 / min(t.duration, pulse.duration)
         ]
         if not near:
             result.ghosts.append(pulse)

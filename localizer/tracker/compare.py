@@ -41,12 +41,14 @@ def _floor(pulse: Pulse) -> float:
 def carrier_sigma(pulse: Pulse) -> float:
     """The Cramér-Rao bound for a tone of this length and E/N0, with a floor."""
     bound = math.sqrt(6 / _snr(pulse)) / (2 * math.pi * pulse.duration)
-    return math.hypot(bound, CARRIER_FLOOR_HZ * _floor(pulse))
+    return math.hypot(bound, CARRIER_FLOOR_HZ * _floor(pulse), pulse.freq_sigma_hz or 0.0)
 
 
 def edge_sigma(pulse: Pulse) -> float:
     """An edge's error falls as 1/SNR, not as its root. The factor allows for its long tails."""
-    return math.hypot(4 * pulse.duration / _snr(pulse), EDGE_FLOOR_S * _floor(pulse))
+    return math.hypot(
+        4 * pulse.duration / _snr(pulse), EDGE_FLOOR_S * _floor(pulse), pulse.edge_sigma_s or 0.0
+    )
 
 
 def time_sigma(pulse: Pulse) -> float:

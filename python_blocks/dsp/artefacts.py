@@ -4,13 +4,20 @@ import math
 
 import numpy as np
 
-from .burst import Burst
+from .burst import Burst, squares
 from .window import Window
 
 _SHARED_EDGE_S = 0.004
 _CLOSE_BEATS = 1.5
 _LEAK = 10 ** (-28 / 10)
 _SPUR = 10 ** (-25 / 10)
+_ALIKE = 10.0  # in power: a keyed carrier holds only part of a stretch that sweeps
+_SIDEBAND = 0.1  # of the carrier's energy: a ripple of 60 %
+_PARALLEL = 0.995  # squared cosine: 4°, which one pair of transmitters in 400 comes within
+_TURNED = 0.95  # 13°, by which a searcher turns from one fragment to the next
+# The energy that noise puts across a field, all but once in 2,000 times: Gamma(2), and 2 more for each term.
+_CHANCE, _CHANCE_PER_TERM = 10.0, 4.0
+_SPREAD = np.linspace(0.1, 0.9, 5)
 _RESIDUE_HZ = 6.0
 _LONG_S = 0.25
 _LONGEST_DROPOUT_S = 0.3  # a transmitter is off for longer than this
@@ -37,14 +44,17 @@ def are_confusable(a: Burst, b: Burst, window: Window) -> bool:
     return (aligned and apart < _CLOSE_BEATS) or (abutting and apart < _CLOSE_BEATS / 2)
 
 
-def _are_parallel(a: Burst, b: Burst, size: int, least: float) -> bool:
+def are_parallel(a: Burst, b: Burst, window: Window, least: float) -> bool:
     """Whether the fields' squared cosine reaches `least`, allowing for noise, where the two are closest."""
-    u, v = (
-        x.polynomials(size, np.clip([sum(y.extent(size)) / 2], *x.extent(size)))[:, 0] @ x.coef
-        for x, y in ((a, b), (b, a))
-    )
-    noise = 8 / max(1.0, min(a.energy(size) / a.coupling, b.energy(size) / b.coupling))
-    return bool(abs(np.vdot(u, v)) ** 2 >= (least - noise) * np.vdot(u, u).real * np.vdot(v, v).real)
+    u, v, size = a.coef, b.coef, window.size
+    if len(u) > 1 or len(v) > 1:
+        (begin, end), (first, last) = a.extent(size), b.extent(size)
+        low, high = sorted((max(begin, first), min(end, last)))
+        t = low - window.context + _SPREAD * (high - low + 2 * window.context)
+        u, v = (x.polynomials(size, t.clip(*x.extent(size)), len(x.coef) - 1).T @ x.coef for x in (a, b))
+    noise = max((_CHANCE + _CHANCE_PER_TERM * x.order) / max(1.0, x.significance()) for x in (a, b))
+    product = squares(u).sum(axis=1) @ squares(v).sum(axis=1)
+    return bool(squares((u.conj() * v).sum(axis=1)).sum() >= (least - noise) * product)
 
 
 def _share_a_carrier(a: Burst, b: Burst, window: Window) -> bool:
@@ -53,19 +63,30 @@ def _share_a_carrier(a: Burst, b: Burst, window: Window) -> bool:
     return abs(a.omega - b.omega) < window.base.omega(1.0) + scatter
 
 
-def is_echo(weak: Burst, strong: Burst, window: Window) -> bool:
-    """A slow or chirping edge of `strong`, which keeps its direction."""
+def is_fragment(piece: Burst, pulse: Burst, window: Window) -> bool:
+    """Whether the two are one pulse with one waveform, and not two transmitters whose fields are parallel."""
     size, near = window.size, window.context
-    nested = abs(weak.start - strong.start) < near and abs(weak.stop - strong.stop) < near
-    return (
-        not (weak.steady or strong.steady)
-        and weak.energy(size) < (1 if nested else 0.3) * strong.energy(size)
-        and strong.start - 3 * near <= weak.start
-        and weak.stop <= strong.stop + 3 * near
-        and any(abs(p - q) < near for p in (weak.start, weak.stop) for q in (strong.start, strong.stop))
-        and (beats(weak, strong, size) < _CLOSE_BEATS or weak.power < _SPUR * strong.power)
-        and _are_parallel(weak, strong, size, 0.995)
-    )
+    if (
+        piece.steady
+        or pulse.steady
+        or not piece.touches(pulse, near)
+        or piece.energy(size) > pulse.energy(size)
+    ):
+        return False
+    (begin, end), (first, last) = piece.extent(size), pulse.extent(size)
+    tolerance = _tolerance(piece, pulse, window)
+    measured = bool(piece.waveform or pulse.waveform)
+    abutting = min(abs(begin - last), abs(end - first)) < tolerance
+    if (measured or abutting) and 1 / _ALIKE < piece.power / pulse.power < _ALIKE:
+        return are_parallel(
+            piece, pulse, window, _TURNED if abutting else _PARALLEL
+        )  # the carrier has moved on
+    inside = first - 3 * near <= begin and end <= last + 3 * near
+    at_edge = any(abs(p - q) < near for p in (begin, end) for q in (first, last))
+    in_step = max(abs(begin - first), abs(end - last)) < near + tolerance
+    echo = at_edge and (beats(piece, pulse, size) < _CLOSE_BEATS or piece.power < _SPUR * pulse.power)
+    explained = measured or ((echo or in_step) and piece.energy(size) < _SIDEBAND * pulse.energy(size))
+    return inside and explained and are_parallel(piece, pulse, window, _PARALLEL)
 
 
 def is_spur(weak: Burst, strong: Burst, window: Window) -> bool:
@@ -87,7 +108,7 @@ def is_leak(weak: Burst, strong: Burst, window: Window) -> bool:
         and (long or not math.isfinite(weak.stop - weak.start))
         and weak.touches(strong, window.context + 2 * weak.edge_uncertainty(window.size))
         and _share_a_carrier(weak, strong, window)
-        and _are_parallel(weak, strong, window.size, 0.7)
+        and are_parallel(weak, strong, window, 0.7)
     )
 
 
@@ -100,7 +121,7 @@ def is_tone_residue(burst: Burst, tone: Burst, window: Window) -> bool:
     spread = abs(tone.sweep) * size / 2 + window.base.omega(_RESIDUE_HZ) + 2 * math.pi / burst.length(size)
     if abs(burst.omega - tone.omega) > spread:
         return False
-    wanders = tone.sweep != 0 and burst.power < 4 * tone.power and _are_parallel(burst, tone, size, 0.9)
+    wanders = tone.sweep != 0 and burst.power < 4 * tone.power and are_parallel(burst, tone, window, 0.9)
     return wanders or (tone.steady and burst.power < 4 * tone.modulation_power())
 
 
@@ -114,5 +135,5 @@ def continues(later: Burst, earlier: Burst, window: Window) -> bool:
         and later.touches(earlier, gap)
         and 0.2 * earlier.power < later.power < 5 * earlier.power
         and _share_a_carrier(later, earlier, window)
-        and _are_parallel(later, earlier, window.size, 0.8)
+        and are_parallel(later, earlier, window, 0.8)
     )

@@ -1,11 +1,14 @@
-"""The signal model: a carrier that is switched on and off, seen through the bandpass.
+"""The signal model: one transmitter gives b(t)·s(t), a slowly turning field times one waveform.
 
-Times are samples in the detector's window. Amplitudes are whitened, so a sum of squares is an E/N0.
+The waveform is a carrier that is switched on and off, seen through the bandpass, until the samples show
+otherwise; then waveform.py measures it. Times are samples in the detector's window. Amplitudes are whitened,
+so a sum of squares is an E/N0.
 """
 
 import functools
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +18,7 @@ from .passband import Passband
 
 MAX_ORDER = 8
 
+_ORDERS_PER_S = 8.0  # π times 2.5 Hz: a searcher's stride and sway. Faster change is the transmitter's
 _OVERSAMPLING = 16
 _TURN = 0.05  # radians; less is not worth a new fit
 
@@ -51,6 +55,18 @@ class Timebase:
         return self._delays, (rise - slope / 2) / rise[-1], slope * (_OVERSAMPLING / rise[-1])
 
 
+class Waveform(NamedTuple):
+    """As measured, with a mean power of 1 between the burst's edges."""
+
+    first: int  # the window's index of `samples[0]`
+    samples: Complexes
+    freedom: float  # how many independent values it holds, each of which took 1 of the noise's energy
+
+    @property
+    def part(self) -> slice:
+        return slice(self.first, self.first + len(self.samples))
+
+
 @dataclass(eq=False)
 class Burst:
     """A pulse, a spike or a steady tone. An edge outside the window is infinite."""
@@ -60,7 +76,7 @@ class Burst:
     omega: float  # radians per sample
     order: int = 0  # of the polynomial that follows the field while the antenna moves
     steady: bool = False  # has outlasted any pulse
-    edge_mismatch: int = 0  # how often its edges have proved slower than the filter's
+    waveform: Waveform | None = None  # None for a keyed carrier
     residual_variance: float = (
         0.0  # of a steady burst: the variance that stands for what its polynomial misses
     )
@@ -71,10 +87,11 @@ class Burst:
     coef: Complexes = field(default_factory=lambda: np.zeros((1, 1), complex))  # (order + 1, channels)
     coef_cov: Complexes = field(default_factory=lambda: np.ones((1, 1), complex))  # of each channel
     power: float = 0.0  # per sample, summed over channels
-    coupling: float = 1.0  # how much the neighbours raise the variance of `coef`
 
-    def copy(self, **changes: float) -> "Burst":
-        return replace(self, **changes)  # type: ignore[arg-type]
+    def copy(self, **changes: Any) -> "Burst":
+        twin = object.__new__(Burst)  # a tenth of the cost of dataclasses.replace
+        twin.__dict__ = self.__dict__ | changes
+        return twin
 
     def extent(self, size: int) -> tuple[float, float]:
         return float(max(self.start, self.settled - 0.5)), float(min(self.stop, size - 0.5))
@@ -92,6 +109,15 @@ class Burst:
         first = max(self.settled, math.ceil(begin - margin))
         return slice(first, max(first, min(size, math.floor(end + margin) + 1)))
 
+    def support(self, size: int, base: Timebase) -> slice:
+        """The samples in which its model is not zero."""
+        return self.waveform.part if self.waveform else self.reach(size, base.ringing)
+
+    def max_order(self, size: int, base: Timebase) -> int:
+        length = self.length(size)
+        slow = MAX_ORDER if self.steady else 1 + round(_ORDERS_PER_S * length / base.rate)
+        return min(MAX_ORDER, max(2, slow), int(length / 16))
+
     def touches(self, other: "Burst", margin: float) -> bool:
         return self.start < other.stop + margin and other.start < self.stop + margin
 
@@ -101,7 +127,12 @@ class Burst:
 
     def significance(self) -> float:
         """How much the weighted residual would grow without it."""
-        return float(np.real(np.vdot(self.coef, np.linalg.solve(self.coef_cov, self.coef))))
+        gain = self.coef / self.coef_cov if len(self.coef) == 1 else np.linalg.solve(self.coef_cov, self.coef)
+        return float(np.vdot(self.coef, gain).real) - (2 * self.waveform.freedom if self.waveform else 0.0)
+
+    def latest_end(self, size: int) -> float:
+        """The last sample that may yet prove to be its own."""
+        return max(self.stop + self.edge_uncertainty(size), self.waveform.part.stop if self.waveform else 0)
 
     def polynomials(self, size: int, t: Array, order: int | None = None) -> Floats:
         """(order + 1, len(t)) Legendre polynomials over the burst's extent."""
@@ -113,6 +144,14 @@ class Burst:
             for n in range(1, order):
                 rows[n + 1] = ((2 * n + 1) * u * rows[n] - n * rows[n - 1]) / (n + 1)
         return rows
+
+    def directions(self, size: int, part: slice) -> Complexes:
+        """(channels, n) unit vectors along the field, or (channels, 1) if it does not turn."""
+        fields = self.coef.T
+        if len(self.coef) > 1:
+            t = np.clip(np.arange(part.start, part.stop), *self.extent(size))
+            fields = fields @ self.polynomials(size, t, len(self.coef) - 1)
+        return fields / np.sqrt(squares(fields).sum(axis=0) + 1e-300)
 
     def carrier(self, part: slice) -> Complexes:
         """exp(jωt) from the window's first sample, built from two short tables since exp is slow."""
@@ -130,21 +169,23 @@ class Burst:
 
     def phase_slope(self, size: int) -> float:
         """The part of the carrier that the polynomial has absorbed, in radians per sample."""
-        if not self.order:
+        if not self.order or self.waveform:
             return 0.0
         turn = np.vdot(self.coef[0], self.coef[1]).imag
         return float(2 * turn / (max(self.power, 1e-30) * self.length(size)))
 
+    def mean_omega(self, size: int) -> float:
+        return self.omega + self.sweep * (sum(self.extent(size)) / 2 - self.pivot) + self.phase_slope(size)
+
     def follow(self, size: int, sweeping: bool) -> bool:
         """Move the turning of the polynomial's phase into the carrier. Returns whether there was any."""
         length, slope, bend = self.length(size), self.phase_slope(size), 0.0
-        if sweeping and self.order > 1:
+        if sweeping and self.order > 1 and not self.waveform:
             bend = float(np.vdot(self.coef[0], self.coef[2]).imag / max(self.power, 1e-30))
         if abs(slope) * length < _TURN and abs(bend) < _TURN:
             return False
-        middle = sum(self.extent(size)) / 2
-        self.omega += slope + self.sweep * (middle - self.pivot)
-        self.sweep, self.pivot = self.sweep + 12 * bend / length**2, middle
+        self.omega = self.mean_omega(size)
+        self.sweep, self.pivot = self.sweep + 12 * bend / length**2, sum(self.extent(size)) / 2
         return True
 
     def slide(self, count: int) -> None:
@@ -153,16 +194,33 @@ class Burst:
         self.stop -= count
         self.pivot -= count
         self.settled = max(0, self.settled - count)
+        if self.waveform:
+            first, samples, freedom = self.waveform
+            self.waveform = Waveform(max(0, first - count), samples[max(0, count - first) :], freedom)
 
     def modulation_power(self) -> float:
         return mean_power(np.sum(np.abs(self.coef[1:]) ** 2, axis=1), 1)
 
 
-def mean_power(squares: Floats, first: int = 0) -> float:
+def squares(values: Complexes) -> Floats:
+    return values.real**2 + values.imag**2
+
+
+def mean_power(powers: Floats, first: int = 0) -> float:
     """Of a Legendre series over its extent, from its squared coefficients of order `first` and up."""
-    return float(squares @ (1 / np.arange(2 * first + 1, 2 * (first + len(squares)), 2)))
+    return float(powers @ (1 / np.arange(2 * first + 1, 2 * (first + len(powers)), 2)))
 
 
 @functools.cache
 def _legendre_at_zero(order: int) -> Floats:
     return np.polynomial.legendre.legvander(0.0, order)[0]
+
+
+def overlap(a: slice, b: slice) -> slice | None:
+    first, last = max(a.start, b.start), min(a.stop, b.stop)
+    return slice(first, last) if first < last else None
+
+
+def within(inner: slice, outer: slice) -> slice:
+    """`inner`, counted from the start of `outer`."""
+    return slice(inner.start - outer.start, inner.stop - outer.start)

@@ -8,6 +8,7 @@ It works in hops of a fixed length, so its results do not depend on how the stre
 """
 
 import itertools
+import logging
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -18,6 +19,7 @@ from avaloc.arrays import Array, Complexes, Floats
 from avaloc.hardware.stream import Span, StreamInfo
 from avaloc.records import Flag, Pulse
 from avaloc.settings.signal import DetectorSettings, FilterSettings
+from avaloc.standard import CARRIER_HZ
 
 from .artefacts import continues
 from .burst import Burst, Timebase
@@ -26,21 +28,26 @@ from .final_fit import final_fit
 from .health import Monitor
 from .matched_filter import MatchedFilterBank
 from .matching_pursuit import MatchingPursuit
+from .measurement import Measurer
 from .noise import NoiseEstimator
 from .passband import Passband
-from .reporting import Reporter
+from .reporting import Measurement, Reporter
 from .window import Window
 
 _HOP = 400  # samples: two of the bandpass's frames
 _GUARD_S = 0.17
 _SETTLED_NOISE = 300  # independent samples behind its estimate
 _EDGE_CAUTION = 30  # a slow edge would pass for a jump of the noise
+_ONSET_S = 0.05
 _CLEAR_TONE = 0.3  # per sample; a fainter one needs the whole window to be told from pulses
 _STILL_TONE_S, _MOVING_TONE_S = 1.5, 0.7
 _TONE_MISFIT = 1e-4
 _WINDOW_S = 2.6
+_RECALL_S = 0.4  # a finished burst that ended longer than this before another has no bearing on it
 _SHORTEST_RUN_S = 0.05
 _MODEL_THRESHOLD = 29.6  # weaker bursts are not modelled; a higher setting only limits what is reported
+
+log = logging.getLogger(__name__)
 
 
 class Detector:
@@ -165,11 +172,15 @@ class Detector:
         self.trace.append(trace)
         window = pursuit.window
         self._mark_tones(window)
-        due = [burst for burst in self._bursts if last or self._is_over(burst, window)]
-        pulses = self._finish(pursuit, due) if due else []
+        if due := self._due(window, last):
+            pursuit.reconsider(due)
+        pulses = self._finish(pursuit, due) if due and (due := self._due(window, last)) else []
         self._settle_tones(pursuit)
         self._monitor.observe(window, fresh.shape[1], self._bursts + self._finished, pursuit.exhausted)
         return pulses
+
+    def _due(self, window: Window, last: bool) -> list[Burst]:
+        return [burst for burst in self._bursts if last or self._is_over(burst, window)]
 
     def _is_over(self, burst: Burst, window: Window) -> bool:
         """A weak pulse, or one in company, waits out the guard in case later samples change its fit."""
@@ -180,7 +191,9 @@ class Detector:
             guard = min(guard, int(3 * window.context + 5 * burst.edge_uncertainty(window.size)))
         if burst.start < burst.edge_uncertainty(window.size) / 4:
             guard += int(3 * burst.edge_uncertainty(window.size))  # cut off anyway, and perhaps a weak tone
-        return burst.stop <= window.size - guard
+        return burst.stop <= window.size - guard and (
+            not burst.waveform or burst.waveform.part.stop < window.size
+        )
 
     def _mark_tones(self, window: Window) -> None:
         longest = LONG * self._settings.max_width_s * self._base.rate
@@ -188,9 +201,9 @@ class Detector:
             if burst.steady:
                 continue
             if burst.length(window.size) > longest + 1.5 * burst.edge_uncertainty(window.size) or any(
-                continues(burst, earlier, window) for earlier in self._whitened_finished()
+                continues(burst, earlier, window) for earlier in self._whitened_finished(burst.start)
             ):
-                burst.steady = True
+                burst.steady, burst.waveform = True, None
                 # While it passed for a pulse, its misfit was allowed to hide weaker ones.
                 self._unsearched = max(self._unsearched, int(burst.length(window.size)))
 
@@ -206,16 +219,16 @@ class Detector:
             cut = int(max(window.size - 2 * kept, min([window.size - kept, *pending])))
             begin = tone.reach(window.size, window.base.ringing).start
             if cut > begin + 2 * window.base.ringing:
-                fit = pursuit.fit_of(tone)
-                wave = fit.wave(tone)[:, begin - fit.span.start : cut - fit.span.start]
+                wave = pursuit.fit_of(tone).wave(tone, slice(begin, cut))
                 self._samples[:, begin:cut] -= self._colourer @ wave
                 self._excess_variance[begin:cut] += (
                     tone.residual_variance + _TONE_MISFIT * tone.modulation_power()
                 )
                 tone.start, tone.settled = -math.inf, cut
 
-    def _whitened_finished(self) -> list[Burst]:
-        return [burst.copy(coef=burst.coef @ self._whitener.T) for burst in self._finished]
+    def _whitened_finished(self, since: float) -> list[Burst]:
+        near = since - self._base.samples(_RECALL_S)
+        return [b.copy(coef=b.coef @ self._whitener.T) for b in self._finished if b.stop > near]
 
     def _threshold(self, wanted: float) -> float:
         # Noise that is known from few samples exceeds a threshold more often.
@@ -224,7 +237,9 @@ class Detector:
     def _search(self, trace: Floats) -> MatchingPursuit:
         """Find the bursts and measure the noise. Each needs the other, so go again while the noise jumps."""
         noise, size = self._noise, self._samples.shape[1]
-        recent = slice(max(0, size - _HOP), size)
+        # What is loud at the very end may be the start of a pulse.
+        end = max(min(size, _HOP), size - self._base.samples(_ONSET_S))
+        recent = slice(max(0, end - _HOP), end)
         measured = not noise.count
         if measured:
             noise.update(*noise.spectrum(self._samples[:, recent])[1:])
@@ -241,6 +256,9 @@ class Detector:
             effort = window.effort
             self._colourer, self._whitener = noise.colourer, noise.whitener
             misfit = window.misfit(self._bursts) + _EDGE_CAUTION * window.misfit(self._bursts, body=0)
+            for burst in self._bursts + self._finished:
+                if burst.waveform:  # it has taken the noise along its field too
+                    misfit[burst.waveform.part] = np.inf
             weights = 1 / (1 + window.spikes + self._excess_variance + misfit)[recent]
             if attempt == 3 or weights.mean() < 0.3 or (len(trace) < _HOP // 2 and not measured):
                 break
@@ -255,34 +273,56 @@ class Detector:
         clipped = np.zeros(window.size, bool)
         for span in self._clipped:
             clipped[max(0, span.start - self._origin) : span.stop - self._origin] = True
-        finished = self._whitened_finished()
+        finished = self._whitened_finished(min(burst.start for burst in due))
         threshold = self._threshold(10 ** (self._settings.threshold_db / 10))
+        origin_s = self._start_s + self._origin / self._base.rate
         pulses = []
         for group in dict.fromkeys(map(pursuit.fit_of, due)):
-            fit = final_fit(window, group.bursts)
+            fit = final_fit(group)
             others = finished + fit.bursts + [burst for burst in self._bursts if burst not in group.bursts]
-            classify = BurstClassifier(window, others, clipped, self._settings, threshold)
-            for searched, burst in sorted(
-                zip(group.bursts, fit.bursts, strict=True), key=lambda pair: pair[1].start
-            ):
-                if searched not in due:
-                    continue
-                classification = classify(burst, pursuit.exhausted)
-                self._monitor.note(classification.kind, burst)
-                if classification.kind is Kind.PULSE:
-                    classification.flags += [Flag.DEAD_CHANNEL] * bool(self._monitor.dead_channels())
-                    origin_s = self._start_s + self._origin / self._base.rate
-                    pulses.append(
-                        self._reporter.pulse(burst, classification, window, origin_s, self._colourer)
-                    )
-                if classification.kind is Kind.NOISE and classification.noise is not None:
-                    self._excess_variance[burst.reach(window.size, 0)] += np.linalg.eigvalsh(
-                        classification.noise
-                    )[-1]
+            classifier = BurstClassifier(window, others, clipped, self._settings, threshold)
+            measurer = Measurer(fit, classifier, self._to_field, origin_s)
+            pairs = sorted(zip(group.bursts, fit.bursts, strict=True), key=lambda pair: pair[1].start)
+            for searched, burst in (pair for pair in pairs if pair[0] in due):
+                found = classifier.classify(burst)
+                self._note(burst, found.kind, origin_s, window.size)
                 self._bursts.remove(searched)
-                if classification.kind is Kind.NOISE:
-                    continue  # left in the samples, where it may yet prove to be the start of a long pulse
-                self._samples[:, fit.span] -= self._colourer @ fit.wave(burst)
-                self._excess_variance += window.misfit([burst])
-                self._finished.append(burst.copy(coef=burst.coef @ self._colourer.T))
+                if found.kind is Kind.PULSE:
+                    pulses.append(self._report(measurer.measure(burst, found.noise), pursuit.exhausted))
+                if found.kind is not Kind.NOISE:
+                    part = burst.support(window.size, self._base)
+                    self._samples[:, part] -= self._colourer @ fit.wave(burst, part)
+                    self._excess_variance += measurer.leftover(burst)
+                    self._finished.append(burst.copy(coef=burst.coef @ self._colourer.T))
+                elif found.noise is not None:  # it stays, and may yet prove to be the start of a long pulse
+                    self._excess_variance[burst.reach(window.size, 0)] += np.linalg.eigvalsh(found.noise)[-1]
         return pulses
+
+    def _note(self, burst: Burst, kind: Kind, origin_s: float, size: int) -> None:
+        self._monitor.note(kind, burst)
+        if log.isEnabledFor(logging.DEBUG):
+            log.debug(
+                "%.3f s: %.1f ms at %+.1f Hz, %.0f dB, %s, order %d: %s",
+                origin_s + burst.extent(size)[0] / self._base.rate,
+                1e3 * burst.length(size) / self._base.rate,
+                self._base.hertz(burst.mean_omega(size)),
+                10 * math.log10(burst.energy(size) + 1),
+                "measured waveform" if burst.waveform else "keyed carrier",
+                burst.order,
+                kind,
+            )
+
+    def _report(self, measured: Measurement, crowded: bool) -> Pulse:
+        if crowded:
+            measured.flags.add(Flag.UNRESOLVED)
+            log.debug("%.3f s: unresolved: the band holds more than can be separated", measured.t)
+        if self._monitor.dead_channels():
+            measured.flags.add(Flag.DEAD_CHANNEL)
+        pulse = self._reporter.pulse(measured)
+        if pulse.flags:
+            log.debug("%.3f s: flagged %s", pulse.t, ", ".join(pulse.flags))
+        return pulse
+
+    def _to_field(self, offset_hz: float) -> Complexes:
+        gain = max(0.5, float(self._base.band.gain(offset_hz)))
+        return self._reporter.correction(CARRIER_HZ + offset_hz) @ self._colourer / gain

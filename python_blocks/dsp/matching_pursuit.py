@@ -1,15 +1,19 @@
-"""Explaining a window as a few bursts: take the strongest match, refit its neighbours with it, repeat."""
+"""Matching pursuit: take the strongest match, refit its neighbours with it, and search what is left."""
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from avaloc.arrays import Floats
 
-from .artefacts import are_confusable, is_echo
-from .burst import MAX_ORDER, Burst
+from . import waveform
+from .artefacts import is_fragment
+from .burst import Burst
+from .edges import move_edges
 from .joint_fit import JointFit
-from .matched_filter import MatchedFilterBank
+from .matched_filter import MatchedFilterBank, Peak
+from .rivals import Rival, as_one, is_entangled, joined_pairs, untangled
 from .window import Window
 
 _BANK_LOSS = 0.62  # the bank's coarse grid nearly always keeps this much of a pulse's energy
@@ -18,10 +22,18 @@ _NOISY = 2.5  # local noise over the estimate, beyond what chance gives
 _CALM = 7.0  # noise alone leaves 1 per channel in a tone's matched filter
 _MAX_BURSTS = 16
 _MAX_MOVES = 14
+_MAX_JOINS = 4
 _MAX_TRIALS = 8
+_TRIAL_TURNS = 3
 _TERM_COST = 6.0  # what a polynomial term explains of noise, generously
-_MAX_EDGE_MISMATCH = 2
-_MAX_EFFORT = 1.2e7  # about half a hop of a desktop core, so that no input can put the receiver behind
+_WAVEFORM_COST = 20.0  # about what it takes for one to be measured
+_MAX_EFFORT = 12_000_000  # about half a hop of a desktop core, so that no input can put the receiver behind
+
+
+class _Growth(NamedTuple):
+    gain: float
+    burst: Burst
+    order: int | None  # of its polynomial; None to measure its waveform
 
 
 class MatchingPursuit:
@@ -32,6 +44,7 @@ class MatchingPursuit:
         self._bank, self._threshold = bank, threshold
         self._fits: list[JointFit] = []
         self._since = window.size  # the residual has changed from here on
+        self._joins = 0
         self.exhausted = False  # there was more than the model could take
 
     def run(self, since: int, fresh: int, trace: Floats | None = None) -> None:
@@ -43,29 +56,63 @@ class MatchingPursuit:
             if move == _MAX_MOVES or window.effort > _MAX_EFFORT:
                 self.exhausted = True
                 return
-            self._absorb_echo()
+            self._join_fragments()
             self._reweigh()
             for fit in self._fits if move else ():
                 fit.refresh()
             peak = self._bank.scan(window, self._since, trace)
             trace = None
-            gain, flexible, order = max(
-                (fit.best_order() for fit in self._fits), key=lambda best: best[0], default=(0.0, None, 0)
-            )
-            # A pulse is split into two only if a moving field explains it clearly worse.
-            if flexible is not None and gain > 0.8 * peak.energy:
-                flexible.order = order
-                self._relax(flexible)
-            elif peak.energy < _BANK_LOSS * self._threshold or not self._add(peak.part):
-                if flexible is None:
-                    break
-                flexible.order = order
-                self._relax(flexible)
+            if not self._explain(peak):
+                break
         if len(self.bursts) > 1:
-            self._simplify()
+            self._weigh(joined_pairs)
+
+    def reconsider(self, due: list[Burst]) -> None:
+        """Weigh the rivals of bursts that are about to be reported. They may be replaced."""
+        ends, self.window.effort = [burst.stop for burst in due], min(self.window.effort, _MAX_EFFORT // 2)
+        self._weigh(lambda fit: untangled(fit) if any(b.stop <= max(ends) for b in fit.bursts) else iter(()))
 
     def fit_of(self, burst: Burst) -> JointFit:
         return next(fit for fit in self._fits if burst in fit.bursts)
+
+    def _explain(self, peak: Peak) -> bool:
+        """One source or two: give the residual to a known burst or to a new one. False if nothing is left."""
+        growth = self._growth(self._fits)
+        rivalled = not growth or growth.gain < peak.energy * (2 if growth.order is None else 0.8)
+        if rivalled and peak.energy > _BANK_LOSS * self._threshold and self._add(peak.part):
+            return True
+        if not growth or growth.burst not in self.bursts:
+            return False
+        self._grow(self.fit_of(growth.burst), growth)
+        self._relax(growth.burst)
+        return True
+
+    def _growth(self, fits: list[JointFit]) -> _Growth | None:
+        """How a known burst could best take up the residual: by turning, or by a waveform of its own."""
+        options = []
+        for fit in fits:
+            gain, flexible, order = fit.best_order()
+            options += [_Growth(gain, flexible, order)] if flexible else []
+            for burst in fit.bursts:
+                if not (burst.steady or burst.waveform) and (gain := waveform.departure(self.window, burst)):
+                    options.append(_Growth(gain, burst, None))
+        # Turning is the plainer explanation, so it need not take quite as much.
+        return max(
+            options, key=lambda growth: growth.gain * (0.8 if growth.order is None else 1), default=None
+        )
+
+    def _grow(self, fit: JointFit, growth: _Growth) -> None:
+        burst = growth.burst
+        if growth.order is not None:
+            burst.order = growth.order
+            return
+        if (
+            burst.order and not burst.waveform
+        ):  # its polynomial followed the waveform too, and may even pass through zero
+            burst.order = 0
+            fit.solve()
+        waveform.measure(fit, burst)
+        fit.solve()
 
     def _resume(self, fresh: int) -> None:
         window = self.window
@@ -76,7 +123,7 @@ class MatchingPursuit:
             if all(burst.steady for burst in fit.bursts) and fit.innovation(fresh) < _CALM:
                 continue  # the tones go on as before
             # An edge near the former end of the window was a guess, and so is all that it touches.
-            if max(b.stop + b.edge_uncertainty(window.size) for b in fit.bursts) > fresh - window.context:
+            if max(burst.latest_end(window.size) for burst in fit.bursts) > fresh - window.context:
                 self._settle(fit, sorted(fit.bursts, key=lambda burst: -burst.power))
         self._prune()
 
@@ -85,26 +132,27 @@ class MatchingPursuit:
         starts = (int(max(b.settled, b.start)) for b in self.bursts if b.order or not b.steady)
         self.window.reweigh(self.bursts, min([self._since, *starts]) - self.window.context)
 
-    def _groups(self, bursts: list[Burst]) -> list[list[Burst]]:
+    def _groups(self) -> list[list[Burst]]:
+        window, end = self.window, -1
         groups: list[list[Burst]] = []
-        end = -math.inf
-        for burst in sorted(bursts, key=lambda burst: burst.start):
-            if not groups or burst.start > end + 2 * self.window.base.ringing + 2:
+        supports = {burst: burst.support(window.size, window.base) for burst in self.bursts}
+        for burst in sorted(self.bursts, key=lambda burst: supports[burst].start):
+            if supports[burst].start > end:
                 groups.append([])
             groups[-1].append(burst)
-            end = max(end, burst.stop)
+            end = max(end, supports[burst].stop)
         return groups
 
     def _regroup(self) -> list[JointFit]:
         """One fit for each run of bursts that touch. Fits whose members are unchanged are kept."""
-        groups = self._groups(self.bursts)
-        kept = [fit for fit in self._fits if any(set(fit.bursts) == set(group) for group in groups)]
-        stale = [fit.span for fit in self._fits if fit not in kept]
-        for span in stale:
-            self.window.residual[:, span] = self.window.samples[:, span]
-        self._fits = [] if stale else kept  # a stale span may have reached into any of them
-        known = {fit.bursts[0] for fit in self._fits}
-        self._fits += [JointFit(self.window, group) for group in groups if known.isdisjoint(group)]
+        groups = {frozenset(group): group for group in self._groups()}
+        kept = []
+        for fit in self._fits:
+            if groups.pop(frozenset(fit.bursts), None):
+                kept.append(fit)
+            else:
+                fit.release()
+        self._fits = kept + [JointFit(self.window, group) for group in groups.values()]
         return self._fits
 
     def _add(self, part: slice) -> bool:
@@ -122,18 +170,42 @@ class MatchingPursuit:
         self.bursts.append(burst)
         self._regroup()
         self._relax(burst)
-        return burst in self.bursts or len(self.bursts) != before
+        if burst not in self.bursts:
+            return len(self.bursts) != before
+        fit = self.fit_of(burst)
+        if any(
+            other.waveform and is_entangled(burst, other, window)
+            for other in fit.bursts
+            if other is not burst
+        ):
+            # The waveform may have taken most of a second pulse, and more pieces would only mend the rest.
+            if self._weigh(lambda known: untangled(known) if known is fit else iter(())):
+                return burst.significance() > 2 * self._threshold or len(self.bursts) > 1
+            return True
+        # Alone, its pieces would be fitted to each other for long. Two clean pulses need no such trial.
+        if len(fit.bursts) > 1 and (one := as_one(burst, fit)) and any(map(self._is_imperfect, one.replaced)):
+            # If a faint piece goes back into the pulse, the bank would only find it again.
+            return burst.significance() > 2 * self._threshold if self._try(fit, one) else True
+        return True
 
-    def _absorb_echo(self) -> None:
-        """If two bursts are one pulse with slow edges, keep one and trust its edges less."""
-        for weak, strong in itertools.permutations(self.bursts, 2):
-            if strong.edge_mismatch < _MAX_EDGE_MISMATCH and is_echo(weak, strong, self.window):
-                strong.edge_mismatch += 1
-                self.bursts.remove(weak)
-                self._regroup()
-                self._reweigh()
-                self._relax(strong)
-                return
+    def _is_imperfect(self, burst: Burst) -> bool:
+        return bool(burst.waveform or waveform.departure(self.window, burst))
+
+    def _join_fragments(self) -> None:
+        """Where bursts are one transmitter's pulse, let the strongest one's waveform take them all."""
+        while self._joins < _MAX_JOINS and (pairs := self._fragments(self.bursts)):
+            self._joins += 1
+            pulse = max((pulse for _, pulse in pairs), key=lambda burst: burst.energy(self.window.size))
+            for piece in (piece for piece, whole in pairs if whole is pulse):
+                if piece.power > pulse.power / 4:
+                    pulse.start, pulse.stop = min(piece.start, pulse.start), max(piece.stop, pulse.stop)
+                self.bursts.remove(piece)
+            self._regroup()
+            self._grow(self.fit_of(pulse), _Growth(0.0, pulse, None))
+            self._relax(pulse)
+
+    def _fragments(self, bursts: list[Burst]) -> list[tuple[Burst, Burst]]:
+        return [(a, b) for a, b in itertools.permutations(bursts, 2) if is_fragment(a, b, self.window)]
 
     def _relax(self, changed: Burst) -> None:
         for _ in range(3):
@@ -146,13 +218,16 @@ class MatchingPursuit:
                 break
         self._prune()
 
-    def _settle(self, fit: JointFit, loose: list[Burst]) -> None:
+    def _settle(self, fit: JointFit, loose: list[Burst], turns: int = 6) -> None:
         """Alternate between edges and carriers until the edges of `loose` stay put."""
         fit.refresh()
-        for turn in range(6):
+        for turn in range(turns):
             moved = False
             for burst in loose:
-                if fit.move_edges(burst):
+                if burst.waveform:
+                    moved |= waveform.measure(fit, burst)
+                    fit.solve()
+                elif move_edges(fit, burst):
                     moved = True
                     fit.solve()
             if (turn and not moved) or self.window.effort > _MAX_EFFORT:
@@ -179,56 +254,51 @@ class MatchingPursuit:
         # A tone that is forgotten comes back as pulses, so it is kept on less evidence.
         return burst.significance() * (3 if burst.steady else 1)
 
-    def _simplify(self) -> None:
-        """Greedy choices can spend three bursts on two pulses, or two on one. Try to do with fewer."""
-        budget = _MAX_TRIALS
-        while budget > 0:
-            for fit, trial in itertools.islice(self._trials(), budget):
-                budget -= 1
-                if self.window.effort > _MAX_EFFORT:
-                    return
-                if self._try(fit, trial):
+    def _weigh(self, rivals: Callable[[JointFit], Iterator[Rival]]) -> bool:
+        """Greedy choices can spend three bursts on two pulses, two on one, or one on two."""
+        budget, changed = _MAX_TRIALS, False
+        while True:
+            for fit, rival in ((known, other) for known in self._fits for other in rivals(known)):
+                if (budget := budget - 1) < 0 or self.window.effort > _MAX_EFFORT:
+                    return changed
+                if self._try(fit, rival):
+                    changed = True
                     break
             else:
-                return
+                return changed
 
-    def _trials(self) -> Iterator[tuple[JointFit, list[Burst]]]:
-        window = self.window
-        for fit in self._fits:
-            pairs = [pair for pair in itertools.combinations(fit.bursts, 2) if are_confusable(*pair, window)]
-            for a, b in pairs:
-                joined = max(a, b, key=lambda burst: burst.energy(window.size)).copy(
-                    start=min(a.start, b.start),
-                    stop=max(a.stop, b.stop),
-                    order=min(MAX_ORDER, max(a.order, b.order) + 1),
-                    steady=a.steady or b.steady,
-                )
-                yield fit, [joined, *(burst.copy() for burst in fit.bursts if burst not in (a, b))]
-            suspects = list(dict.fromkeys(itertools.chain(*pairs)))
-            if len(suspects) > 2 or any(burst.order for burst in suspects):
-                for spare in sorted(suspects, key=Burst.significance):
-                    rest = (burst for burst in fit.bursts if burst is not spare)
-                    yield fit, [burst.copy(order=burst.order * (burst not in suspects)) for burst in rest]
-
-    def _try(self, fit: JointFit, bursts: list[Burst]) -> bool:
-        window = self.window
-        everything = slice(0, window.size)
-        residual, cost = window.residual.copy(), fit.cost(everything)
-        trial = JointFit(window, bursts, fit.span)
-        loose = [burst for burst in bursts if not burst.steady]
-        self._settle(trial, loose)
-        for _ in range(4):
-            _, flexible, order = trial.best_order()
-            if flexible is None:
+    def _try(self, fit: JointFit, rival: Rival) -> bool:
+        """Adopt the rival if it explains the fit's samples better for what it costs."""
+        cost = self._cost(fit.bursts)
+        fit.release()
+        bursts = rival.bursts + [burst.copy() for burst in fit.bursts if burst not in rival.replaced]
+        trial = JointFit(self.window, bursts)
+        if rival.measured:
+            self._grow(trial, _Growth(0.0, bursts[0], None))
+        self._settle(trial, [burst for burst in bursts if not burst.steady], _TRIAL_TURNS)
+        # Two transmitters that are both imperfect would not have passed for one.
+        for _ in range(4 if len(rival.replaced) > 1 or not rival.replaced[0].waveform else 0):
+            if not (growth := self._growth([trial])):
                 break
-            flexible.order = order
-            self._settle(trial, [flexible])
-        terms = sum(burst.order for burst in bursts) - sum(burst.order for burst in fit.bursts)
-        if trial.cost(everything) + _TERM_COST * terms > cost + self._threshold:
-            window.residual = residual
+            self._grow(trial, growth)
+            self._settle(trial, [growth.burst], _TRIAL_TURNS)
+        if self._cost(bursts) > cost - 1 or self._fragments(bursts):
+            trial.release()
+            fit.reinstate()
             return False
         self.bursts[:] = [burst for burst in self.bursts if burst not in fit.bursts] + bursts
         self._fits[self._fits.index(fit)] = trial
         self._prune()
         self._reweigh()
         return True
+
+    def _cost(self, bursts: list[Burst]) -> float:
+        """The weighted residual, and a charge for what these bursts could explain of mere noise."""
+        window = self.window
+        charge = sum(
+            self._threshold
+            + _TERM_COST * b.order
+            + (_WAVEFORM_COST + 2 * b.waveform.freedom if b.waveform else 0)
+            for b in bursts
+        )
+        return float(window.power(slice(0, window.size)) @ window.weights) + charge

@@ -1,8 +1,9 @@
-"""Pulse records from fitted bursts: units, calibration and numbering."""
+"""Pulse records from measurements: units, calibration and numbering."""
 
 import collections
 import math
 import uuid
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,17 +14,29 @@ from avaloc.records import Flag, Pulse
 from avaloc.settings.signal import DetectorSettings
 from avaloc.standard import CARRIER_HZ
 
-from .burst import Burst
-from .classifier import Classification
-from .final_fit import FINE
-from .vectors import beat_share, field_vector
-from .window import Window
+from .vectors import field_vector
 
 if TYPE_CHECKING:
     from avaloc.hardware.calibration import Calibration
 
-_MAX_BEAT = 0.015
-_EDGE_VARIANCE = 13.0  # two vague edges make a weak pulse's amplitude vary by this over (E/N0)², relatively
+
+@dataclass(kw_only=True)
+class Measurement:
+    """A pulse as a stage has measured it, after the calibration."""
+
+    t: float
+    duration: float
+    offset_hz: float  # from 457 kHz
+    phasor: Complexes
+    cov: Complexes  # of `phasor`, from noise
+    energy: float  # E/N0
+    flags: set[Flag]
+    # What the model leaves over, relative to the field's square:
+    scale_variance: float = 0.0  # along it
+    model_variance: float = 0.0  # in each direction
+    freq_sigma_hz: float | None = None
+    edge_sigma_s: float | None = None
+    leak_db: float | None = None
 
 
 class Reporter:
@@ -64,56 +77,32 @@ class Reporter:
         advice = "the calibration no longer holds" if self._calibration else "the antenna needs calibrating"
         return [f"the channels differ in phase, so pulses are not used for positions: {advice}"]
 
-    def pulse(
-        self,
-        burst: Burst,
-        classification: Classification,
-        window: Window,
-        origin_s: float,
-        colourer: Complexes,
-    ) -> Pulse:
-        """`origin_s` is the time of the window's first sample, and `colourer` undoes its whitening."""
-        base = window.base
-        swept = burst.sweep * (sum(burst.extent(window.size)) / 2 - burst.pivot)
-        freq_hz = CARRIER_HZ + base.hertz(burst.omega + swept + burst.phase_slope(window.size))
-        to_field = self.correction(freq_hz) @ colourer / max(0.5, float(base.band.gain(freq_hz - CARRIER_HZ)))
-        noise = np.eye(len(colourer)) if classification.noise is None else classification.noise
-        phasor, variance = burst.middle()
-        field = field_vector(to_field @ phasor, variance * (to_field @ noise @ to_field.conj().T))
-        energy = float(np.vdot(phasor, np.linalg.solve(noise, phasor)).real) * burst.length(window.size)
-        flags = set(classification.flags)
-        if burst.order:
-            slope_variance = burst.coef_cov[1, 1].real * np.trace(to_field @ noise @ to_field.conj().T).real
-            if beat_share(burst.coef @ to_field.T, slope_variance) > _MAX_BEAT:
-                flags.add(Flag.UNRESOLVED)
+    def pulse(self, measured: Measurement) -> Pulse:
+        field, flags = field_vector(measured.phasor, measured.cov), set(measured.flags)
         if not self._info.coherent and self._info.channels > 1:
             flags.add(Flag.INCOHERENT)
         elif flags <= {Flag.BLANKED}:
             self._elliptical.append(field.elliptical)
         if field.elliptical:
             flags.add(Flag.ELLIPTICAL)
-        scale_variance = _EDGE_VARIANCE / max(energy, 10) ** 2
-        if classification.leak_db is not None:
-            scale_variance += (
-                10 ** (classification.leak_db / 10) / 2
-            )  # it may or may not go on during the pulse
-        cov = field.cov + np.outer(field.b, field.b) * scale_variance
-        if burst.order:
-            cov += np.eye(len(cov)) * FINE * (field.b @ field.b)
+        cov = field.cov + np.outer(field.b, field.b) * measured.scale_variance
+        cov += np.eye(len(cov)) * measured.model_variance * (field.b @ field.b)
         self.count += 1
         return Pulse(
             receiver=self.receiver,
             run=self.run,
             seq=self.count - 1,
             epoch=self.epoch,
-            t=origin_s + burst.extent(window.size)[0] / base.rate,
-            duration=burst.length(window.size) / base.rate,
-            freq_hz=freq_hz,
+            t=measured.t,
+            duration=measured.duration,
+            freq_hz=CARRIER_HZ + measured.offset_hz,
             b=field.b.tolist(),
             b_quad=field.quadrature.tolist(),
             b_cov=cov.tolist(),
             unit=self.unit,
-            snr_db=10 * math.log10(max(energy, 1e-3)),
-            leak_db=classification.leak_db,
+            snr_db=10 * math.log10(max(measured.energy, 1e-3)),
+            leak_db=measured.leak_db,
+            freq_sigma_hz=measured.freq_sigma_hz,
+            edge_sigma_s=measured.edge_sigma_s,
             flags=sorted(map(str, flags)),
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from avaloc.arrays import Complexes, Floats
 
-_MAX_AXIAL_RATIO = 0.25  # a dipole in free space stays below this as far as it can be heard
+_MAX_AXIAL_RATIO = 0.5  # ground of 1 to 10 mS/m gives a far field up to 0.45; the rest is the antenna's doing
 
 
 class FieldVector(NamedTuple):
@@ -29,14 +29,3 @@ def field_vector(phasor: Complexes, cov: Complexes) -> FieldVector:
     return FieldVector(
         b, quadrature, real_cov, bool(significant and excess > _MAX_AXIAL_RATIO * np.linalg.norm(b))
     )
-
-
-def beat_share(coef: Complexes, coef_variance: float) -> float:
-    """How much of a field's change is out of phase with it, as a share of the field, beyond noise."""
-    mean = coef[0]
-    size = np.linalg.norm(mean)
-    change = coef[1] - mean * (np.vdot(mean, coef[1]) / size**2)
-    phase = np.exp(-0.5j * np.angle(mean @ mean))
-    # Channels that differ in phase put some of a true turn into quadrature too.
-    allowed = 2 * np.linalg.norm((mean * phase).imag) / size * np.linalg.norm(change)
-    return float((np.linalg.norm((change * phase).imag) - allowed - 3 * np.sqrt(coef_variance)) / size)

@@ -31,9 +31,8 @@ _SPIKE_ENERGY = 16.0
 class Window:
     def __init__(self, base: Timebase, samples: Complexes, spikes: Floats, excess_variance: Floats) -> None:
         self.base = base
-        self.samples = samples  # (channels, size), less the bursts that are finished
-        self.residual = samples.copy()
-        self.size = samples.shape[1]
+        self.residual = samples  # (channels, size). Each JointFit takes its bursts out of it
+        self.channels, self.size = samples.shape
         # Variances on top of the noise's 1:
         self.spikes = spikes
         self.excess_variance = excess_variance  # left by finished bursts and passing noise
@@ -81,10 +80,10 @@ class Window:
             variance[burst.reach(self.size, 0)] += (
                 burst.residual_variance if burst.steady else body * burst.power
             )
-            level = _EDGE_MISFIT * burst.power * 10**burst.edge_mismatch
+            level = _EDGE_MISFIT * burst.power
             if level < 0.05:
                 continue
-            decay = max(_EDGE_DECAY_S * self.base.rate, self.base.ringing / 4) * 1.6**burst.edge_mismatch
+            decay = max(_EDGE_DECAY_S * self.base.rate, self.base.ringing / 4)
             tail = decay * math.log(level / 0.01)
             for edge in filter(math.isfinite, (burst.start, burst.stop)):
                 t = np.arange(max(0, math.ceil(edge - tail)), min(self.size, math.ceil(edge + tail)))

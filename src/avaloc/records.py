@@ -92,6 +92,9 @@ class Pulse(Record, kw_only=True, tag="pulse"):
     run: Name = ""  # changes when the receiver restarts, and `seq` and `t` with it
     epoch: Seconds | None = None  # Unix time of t = 0, where known
     pose: Pose | None = None  # at the middle of the pulse
+    # Errors beyond those that noise gives a lone keyed carrier of this E/N0:
+    freq_sigma_hz: Sigma | None = None
+    edge_sigma_s: Sigma | None = None  # of its start and of its end
 
     def __post_init__(self) -> None:
         n = len(self.b)

@@ -1,0 +1,102 @@
+"""Change-point search: where a keyed carrier most likely starts and stops, to the nearest sample."""
+
+import math
+
+import numpy as np
+
+from avaloc.arrays import Array, Complexes
+
+from .burst import Burst, overlap, squares, within
+from .joint_fit import SHARP_POWER, JointFit
+
+_CLEAR_ENERGY = 300.0  # below this, a burst may be a stretch of a weak tone, so its edges may go anywhere
+_EDGE_REACH_S = 0.3
+_TONE_TAIL_S = 0.3
+_SHORTEST_S = 0.003
+_TONE_PERSISTENCE = 12.0  # the evidence that it takes to believe a long tone has stopped
+
+
+def move_edges(fit: JointFit, burst: Burst, held: bool = False) -> bool:
+    """Put each edge at its best place, with the field `held` or free. Returns whether one moved."""
+    window = fit.window
+    clear = burst.energy(window.size) > _CLEAR_ENERGY
+    margin = window.base.samples(_EDGE_REACH_S) if clear else window.size
+    # Free to change its strength, a tone could turn into a strong pulse that is not modelled yet.
+    if held := held or burst.order > 0 or burst.steady:
+        margin = min(margin, int(0.2 * burst.length(window.size)))
+    part = burst.reach(window.size, margin)
+    if burst.steady:  # only its end is in question
+        part = slice(max(part.start, part.stop - window.base.samples(_TONE_TAIL_S) - margin), part.stop)
+    beneath = any(other.waveform and other.touches(burst, window.context) for other in fit.bursts)
+    sums = _running_gain(fit, burst, part) if held or beneath else _running_sums(fit, burst, part)
+    body = burst.reach(window.size, 0)
+    old = first, last = max(0, body.start - part.start), body.stop - part.start
+    window.spend(3 * sums.size, 4)
+    shortest = window.base.samples(_SHORTEST_S)
+    for _ in range(1 if clear else 2):
+        if first + shortest < sums.shape[1]:
+            gains = _gain(sums[:, first + shortest :] - sums[:, first, None], window.channels)
+            if part.stop == window.size and burst.steady:
+                gains[-1] += (
+                    _TONE_PERSISTENCE * (burst.length(window.size) / (window.size - burst.settled)) ** 2
+                )
+            last = first + shortest + int(gains.argmax())
+        if last >= shortest and not burst.steady:
+            first = int(_gain(sums[:, last, None] - sums[:, : last - shortest + 1], window.channels).argmax())
+    before = burst.start, burst.stop
+    # A sharp edge is already placed between samples, better than these sums can.
+    slack = 2 if burst.power > SHARP_POWER else 0
+    if not burst.steady and (abs(first - old[0]) > slack or part.start + first <= 1):
+        burst.start = -math.inf if part.start + first <= 1 else part.start + first - 0.5
+    if abs(last - old[1]) > slack or part.start + last >= window.size - 1:
+        burst.stop = math.inf if part.start + last >= window.size - 1 else part.start + last - 0.5
+    return before != (burst.start, burst.stop)
+
+
+def _running_sums(fit: JointFit, burst: Burst, part: slice) -> Complexes:
+    """Cumulative sums from which `_gain` scores any pair of edges, with all fields fitted anew."""
+    window, mine = fit.window, fit.rows_of(burst).start
+    others = [row for row in range(len(fit.basis)) if row != mine]
+    rows = np.empty((1 + window.channels + len(others), part.stop - part.start), complex)
+    basis = fit.over(slice(None), part)
+    own = basis[mine]
+    if others:
+        gram = fit.gram[others][:, others]
+        gram.flat[:: len(gram) + 1] *= 1 + 1e-9
+        whitener = np.linalg.inv(np.linalg.cholesky(gram))
+        rows[1 + window.channels :] = orthonormal = whitener.conj() @ basis[others]
+        own = own - (whitener @ fit.gram[others, mine]) @ orthonormal
+    rows[1 : 1 + window.channels] = window.residual[:, part] + burst.coef.T * own
+    rows[1:] *= burst.carrier(part).conj() * window.weights[part]
+    rows[0] = window.weights[part]
+    return _accumulate(rows)
+
+
+def _running_gain(fit: JointFit, burst: Burst, part: slice) -> Complexes:
+    """The same with the burst's field held as it is."""
+    window = fit.window
+    shape = burst.polynomials(window.size, np.arange(part.start, part.stop)) * burst.carrier(part)
+    model = burst.coef.T @ shape
+    for other in fit.bursts:  # a measured waveform takes all along its field, which then tells nothing
+        if other.waveform and (shared := overlap(part, other.waveform.part)):
+            here, along = within(shared, part), other.directions(window.size, shared)
+            model[:, here] -= along * (along.conj() * model[:, here]).sum(axis=0)
+    # Where the model is already subtracted, `residual + model` is the data.
+    signs = np.full(part.stop - part.start, -1.0)
+    body = burst.reach(window.size, 0)
+    signs[max(0, body.start - part.start) : body.stop - part.start] = 1
+    gain = (model.conj() * (2 * window.residual[:, part] + signs * model)).sum(axis=0)
+    return _accumulate(gain[None] * window.weights[part])
+
+
+def _gain(sums: Complexes, channels: int) -> Array:
+    if len(sums) == 1:
+        return sums[0].real
+    powers = squares(sums[1:])
+    return powers[:channels].sum(axis=0) / (1.001 * sums[0].real - powers[channels:].sum(axis=0) + 1e-30)
+
+
+def _accumulate(rows: Complexes) -> Complexes:
+    sums = np.zeros((len(rows), rows.shape[1] + 1), complex)
+    rows.cumsum(axis=1, out=sums[:, 1:])
+    return sums
