@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 from avaloc.arrays import Complexes, Floats
 
 from .burst import Burst, squares, within
+from .waveform import spread
 from .window import Window
 
 _EDGE_VARIANCE = 13.0  # two vague edges make a weak pulse's amplitude vary by this over (E/N0)², relatively
@@ -44,16 +45,11 @@ def amplitude(window: Window, burst: Burst) -> Amplitude:
     _, samples, freedom = burst.waveform
     body = burst.reach(window.size, 0)
     share = min(freedom / energy, 0.5)  # of the waveform's power that is noise. Half is in the envelope
-    wave = samples[within(body, burst.waveform.part)]
-    coherence = abs(np.vdot(wave[:-1], wave[1:])) / math.sqrt(
-        squares(wave[:-1]).sum() * squares(wave[1:]).sum()
-    )
-    spread = math.sqrt(2 * max(0.0, 1 - coherence))
     return Amplitude(
         phasor * math.sqrt(1 - share / 2),
         variance / (1 - share),
         scale_variance + (share / 4) ** 2,
-        spread * (_WANDER + 2 / math.sqrt(energy)),
+        spread(samples[within(body, burst.waveform.part)]) * (_WANDER + 2 / math.sqrt(energy)),
         burst.length(window.size) * (share / 4) + window.base.samples(_SLOW_EDGE_S) / 20,
     )
 

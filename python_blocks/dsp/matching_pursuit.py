@@ -84,6 +84,8 @@ class MatchingPursuit:
         if not growth or growth.burst not in self.bursts:
             return False
         self._grow(self.fit_of(growth.burst), growth)
+        if growth.order is None and not growth.burst.waveform:
+            self.window.inflate_variance(growth.burst.reach(self.window.size, 2 * self.window.context))
         self._relax(growth.burst)
         return True
 

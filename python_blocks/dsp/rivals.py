@@ -28,6 +28,7 @@ _PRONY_MISFIT = 3e-3  # of the energy: its carriers are rough, and so are the ed
 _EVEN = 0.04  # an envelope's relative RMS, below which a second source would do no harm
 _ONE_SOURCE = 0.8  # squared cosine: 27°, the most that a field turns between two pieces of a pulse
 _PIECES = 0.995
+_PATCH = 0.02  # of a pulse's energy: a burst this weak may only be making up for its turning
 _SMOOTH = 8  # samples
 
 
@@ -70,7 +71,10 @@ def untangled(fit: JointFit) -> Iterator[Rival]:
     """Bursts that may have been shared out wrongly, as one transmitter and as two."""
     window = fit.window
     for tangle in _tangles(fit):
-        if len(tangle) > 1 and (one := as_one(max(tangle, key=Burst.significance), fit)):
+        *rest, strongest = sorted(tangle, key=lambda burst: burst.energy(window.size))
+        if rest and rest[-1].energy(window.size) < _PATCH * strongest.energy(window.size):
+            yield Rival(tangle, [strongest.copy()])
+        if rest and (one := as_one(strongest, fit)):
             yield one
         whole = _hull(tangle)
         part = whole.reach(window.size, 0)
@@ -114,7 +118,8 @@ def is_entangled(a: Burst, b: Burst, window: Window) -> bool:
         return False
     if beats(a, b, window.size) < _TANGLED_BEATS:
         return True
-    return bool(a.waveform or b.waveform) and are_parallel(a, b, window, _ONE_SOURCE)
+    aligned = min(abs(a.start - b.start), abs(a.stop - b.stop)) < window.context / 2
+    return bool(a.waveform or b.waveform) and (aligned or are_parallel(a, b, window, _ONE_SOURCE))
 
 
 def _may_be_two(window: Window, burst: Burst) -> bool:

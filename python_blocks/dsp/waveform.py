@@ -24,6 +24,7 @@ _TAIL_S = 0.012, 0.1  # beyond an edge: at least half of a slow edge, at most 10
 _DIP_S = 0.01  # an envelope that is away for this long has ended
 _CELLS = 5  # independent ones in the smoothed spectrum, where noise then passes `_MASK[0]` once in 100
 _MASK = 2.3, 4.0  # times the noise: where the spectrum begins to count, and where it counts in full
+_NOISE_HZ = 150.0  # a spread beyond this is noise along one direction, which is rank one too
 _DECOYS = np.array([-3, -2, -1, 1, 2, 3])  # cycles beside a neighbour's carrier, in the time that they share
 _MIN_SINE2 = 0.02  # between two fields; nearer to parallel, their waveforms are not told apart
 
@@ -55,7 +56,10 @@ def departure(window: Window, burst: Burst) -> float:
 
 
 def measure(fit: JointFit, burst: Burst) -> bool:
-    """Take the burst's edges, carrier and waveform from the samples. Returns whether an edge moved."""
+    """Take the burst's edges, carrier and waveform from the samples. Returns whether an edge moved.
+
+    The burst stays as it is if they hold nothing like a carrier.
+    """
     window, base = fit.window, fit.window.base
     part = burst.reach(window.size, base.samples(_REACH_S))
     wave, noise = _projection(fit, burst, part)
@@ -71,7 +75,7 @@ def measure(fit: JointFit, burst: Burst) -> bool:
     body, tails = _edges(window, np.abs(smooth), within(known, part), math.sqrt(freedom / len(wave)), unheard)
     smooth, freedom = _denoise(np.where(unheard, 0, wave)[tails], noise)
     inner = smooth[within(body, tails)]
-    if len(inner) < 2 or not (power := float(squares(inner).mean())):
+    if len(inner) < 2 or not (power := float(squares(inner).mean())) or spread(inner) > base.omega(_NOISE_HZ):
         return False
     before, first, last = burst.extent(window.size), part.start + body.start, part.start + body.stop
     burst.start = -math.inf if first <= 1 else first - 0.5
@@ -81,6 +85,14 @@ def measure(fit: JointFit, burst: Burst) -> bool:
     window.spend(40 * len(wave), 20)
     slack = 2 + burst.edge_uncertainty(window.size)
     return any(abs(old - new) > slack for old, new in zip(before, burst.extent(window.size), strict=True))
+
+
+def spread(wave: Complexes) -> float:
+    """Its RMS bandwidth, in radians per sample."""
+    coherence = abs(np.vdot(wave[:-1], wave[1:])) / math.sqrt(
+        squares(wave[:-1]).sum() * squares(wave[1:]).sum()
+    )
+    return math.sqrt(2 * max(0.0, 1 - coherence))
 
 
 def crosstalk(fit: JointFit, burst: Burst) -> dict[Burst, float]:
