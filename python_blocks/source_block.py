@@ -12,6 +12,7 @@ from gnuradio import gr
 from avaloc.arrays import Array
 from avaloc.blocks import messages
 from avaloc.blocks.guard import WORK_DONE, Guarded, guarded
+from avaloc.blocks.turns import TURN
 from avaloc.errors import InputError
 from avaloc.hardware.stream import Chunk, Source, StreamInfo
 
@@ -67,20 +68,32 @@ class SourceBlock(gr.sync_block, Guarded):
         info = self.info
         if self._began == -np.inf:
             self._announce(info)
+        if info.live or self.speed:
+            return self._step(output_items, info)
+        # A file fills the whole buffer at once, but a slow source must not hold up the reports or a stop.
+        with TURN:
+            done, deadline = 0, time.monotonic() + _PACED_STEP_S
+            while count := self._step([output[done:] for output in output_items], info):
+                done += count
+                if self._ended or done == len(output_items[0]) or time.monotonic() > deadline:
+                    break
+        return done
+
+    def _step(self, outputs: list[Array], info: StreamInfo) -> int:
         more = self._chunk is not None or self._fetch(info)
         if not more or self.source.problem != self._problem or time.monotonic() - self._reported > _REPORT_S:
             self._report(info)
         if not more:
             self._tag(0, messages.END, pmt.PMT_T)
             self._ended = True
-            return self._blank(output_items, 1)
-        room = min(len(output_items[0]), self._allowance(info))
-        count = self._fill(output_items, room, info)
+            return self._blank(outputs, 1)
+        room = min(len(outputs[0]), self._allowance(info))
+        count = self._fill(outputs, room, info)
         self._position += count
         return count
 
     def _tag(self, ahead: int, key: Any, value: Any) -> None:
-        self.add_item_tag(0, self.nitems_written(0) + ahead, key, value)
+        self.add_item_tag(0, self._position + ahead, key, value)
 
     def _announce(self, info: StreamInfo) -> None:
         self._began = time.monotonic()

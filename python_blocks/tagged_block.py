@@ -9,6 +9,7 @@ from gnuradio import gr
 from avaloc.arrays import Array
 from avaloc.blocks import messages
 from avaloc.blocks.guard import WORK_DONE, Guarded, guarded
+from avaloc.blocks.turns import TURN, use_one_blas_thread
 from avaloc.hardware.stream import Span, StreamInfo
 
 
@@ -65,7 +66,8 @@ class TaggedBlock(gr.basic_block, Guarded):
             if self._ended:
                 self.linger()
                 return WORK_DONE
-            self._consume(input_items, room)
+            with TURN:
+                self._consume(input_items, room)
         count = min(room, self._backlog.shape[1])
         for output, samples in zip(output_items, self._backlog, strict=True):
             output[:count] = samples[:count]
@@ -80,6 +82,7 @@ class TaggedBlock(gr.basic_block, Guarded):
             if self._began:
                 self.end()
             self._began = True
+            use_one_blas_thread()
             value = here.get(str(messages.STREAM))
             self.begin(None if value is None else messages.stream_info(value))
         if str(messages.END) in here:

@@ -20,6 +20,7 @@ MAX_ORDER = 8
 
 _ORDERS_PER_S = 8.0  # π times 2.5 Hz: a searcher's stride and sway. Faster change is the transmitter's
 _OVERSAMPLING = 16
+_SHORT_CARRIER = 200  # samples, up to which tables would not pay
 _TURN = 0.05  # radians; less is not worth a new fit
 
 
@@ -31,7 +32,7 @@ class Timebase:
         taps = band.taps(rate * _OVERSAMPLING)
         self._taps = taps
         self._delays = (np.arange(len(taps)) - len(taps) // 2) / _OVERSAMPLING
-        self._edge = functools.lru_cache(maxsize=32)(self._make_edge)
+        self._edge = functools.lru_cache(maxsize=256)(self._make_edge)
         self.ringing = math.ceil(band.ringing_s * rate)
         self.noise_power = float(np.sum(taps**2)) * _OVERSAMPLING  # of unit density, per sample
 
@@ -47,7 +48,7 @@ class Timebase:
     def edge(self, omega: float) -> tuple[Floats, Complexes, Complexes]:
         """Delays, and the envelope of a carrier that starts at delay 0 with its slope."""
         limit = self.omega(self.band.cutoff_hz)
-        return self._edge(round(max(-limit, min(limit, omega)), 4))
+        return self._edge(round(max(-limit, min(limit, omega)), 3))
 
     def _make_edge(self, omega: float) -> tuple[Floats, Complexes, Complexes]:
         slope = self._taps * np.exp(-1j * omega * self._delays)
@@ -94,7 +95,8 @@ class Burst:
         return twin
 
     def extent(self, size: int) -> tuple[float, float]:
-        return float(max(self.start, self.settled - 0.5)), float(min(self.stop, size - 0.5))
+        begin, end = self.settled - 0.5, size - 0.5
+        return (self.start if self.start > begin else begin), (self.stop if self.stop < end else end)
 
     def length(self, size: int) -> float:
         begin, end = self.extent(size)
@@ -159,6 +161,8 @@ class Burst:
             t = np.arange(part.start, part.stop)
             return np.exp(1j * (self.omega * t + self.sweep / 2 * (t - self.pivot) ** 2))
         count = part.stop - part.start
+        if count < _SHORT_CARRIER:
+            return np.exp(np.arange(part.start, part.stop) * (1j * self.omega))
         coarse = np.exp(1j * self.omega * np.arange(part.start, part.stop, 32))
         return (coarse[:, None] * np.exp(1j * self.omega * np.arange(32))).ravel()[:count]
 
@@ -187,6 +191,17 @@ class Burst:
         self.omega = self.mean_omega(size)
         self.sweep, self.pivot = self.sweep + 12 * bend / length**2, sum(self.extent(size)) / 2
         return True
+
+    def make_steady(self, size: int) -> None:
+        """It has outlasted any pulse. A measured waveform would go on taking a share of every pulse under it,
+        so that becomes a sweeping carrier, and the polynomial gets the rest."""
+        self.steady = True
+        if self.waveform:
+            wave, self.waveform = self.waveform.samples[within(self.reach(size, 0), self.waveform.part)], None
+            turns = wave[1:] * wave[:-1].conj()
+            early, late = (float(np.angle(half.sum())) for half in np.array_split(turns, 2))
+            self.omega, self.sweep = (early + late) / 2, 2 * (late - early) / len(wave)
+            self.pivot, self.order = sum(self.extent(size)) / 2, MAX_ORDER
 
     def slide(self, count: int) -> None:
         """The window has dropped its oldest `count` samples."""

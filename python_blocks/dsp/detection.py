@@ -183,12 +183,14 @@ class Detector:
         return [burst for burst in self._bursts if last or self._is_over(burst, window)]
 
     def _is_over(self, burst: Burst, window: Window) -> bool:
-        """A weak pulse, or one in company, waits out the guard in case later samples change its fit."""
+        """Later samples may change the fit of a weak pulse, or of one whose neighbour is still on."""
+        if not math.isfinite(burst.stop):
+            return False
         guard = self._base.samples(_GUARD_S)
-        if self._noise.count > _SETTLED_NOISE and all(
-            other is burst or other.steady for other in self._bursts
-        ):
-            guard = min(guard, int(3 * window.context + 5 * burst.edge_uncertainty(window.size)))
+        company = [b for b in self._bursts if not b.steady and b.touches(burst, 2 * window.context)]
+        if self._noise.count > _SETTLED_NOISE:
+            quiet = max(b.stop + 5 * b.edge_uncertainty(window.size) for b in [burst, *company])
+            guard = int(min(guard, quiet - burst.stop + 3 * window.context))
         if burst.start < burst.edge_uncertainty(window.size) / 4:
             guard += int(3 * burst.edge_uncertainty(window.size))  # cut off anyway, and perhaps a weak tone
         return burst.stop <= window.size - guard and (
@@ -203,7 +205,7 @@ class Detector:
             if burst.length(window.size) > longest + 1.5 * burst.edge_uncertainty(window.size) or any(
                 continues(burst, earlier, window) for earlier in self._whitened_finished(burst.start)
             ):
-                burst.steady, burst.waveform = True, None
+                burst.make_steady(window.size)
                 # While it passed for a pulse, its misfit was allowed to hide weaker ones.
                 self._unsearched = max(self._unsearched, int(burst.length(window.size)))
 

@@ -8,6 +8,7 @@ from avaloc.arrays import Array, Complexes
 
 from .burst import Burst, overlap, squares, within
 from .joint_fit import SHARP_POWER, JointFit
+from .window import Window
 
 _CLEAR_ENERGY = 300.0  # below this, a burst may be a stretch of a weak tone, so its edges may go anywhere
 _EDGE_REACH_S = 0.3
@@ -16,13 +17,20 @@ _SHORTEST_S = 0.003
 _TONE_PERSISTENCE = 12.0  # the evidence that it takes to believe a long tone has stopped
 
 
+def is_clear(burst: Burst, window: Window) -> bool:
+    return burst.energy(window.size) > _CLEAR_ENERGY
+
+
 def move_edges(fit: JointFit, burst: Burst, held: bool = False) -> bool:
     """Put each edge at its best place, with the field `held` or free. Returns whether one moved."""
     window = fit.window
-    clear = burst.energy(window.size) > _CLEAR_ENERGY
+    clear = is_clear(burst, window)
     margin = window.base.samples(_EDGE_REACH_S) if clear else window.size
     # Free to change its strength, a tone could turn into a strong pulse that is not modelled yet.
-    if held := held or burst.order > 0 or burst.steady:
+    tone = burst.steady or (
+        clear and len(fit.bursts) > 1 and (burst.start, burst.stop) == (-math.inf, math.inf)
+    )
+    if held := held or burst.order > 0 or tone:
         margin = min(margin, int(0.2 * burst.length(window.size)))
     part = burst.reach(window.size, margin)
     if burst.steady:  # only its end is in question

@@ -28,24 +28,33 @@ def final_fit(search: JointFit) -> JointFit:
     search.release()
     fit = JointFit(window, [burst.copy() for burst in bursts])
     fit.polish(3, tolerance=2.0)
+
+    def allow_for_misfit() -> None:
+        if len(bursts) > 1 and ((misfit := _measured_misfit(window, fit.bursts)).any() or changed):
+            window.weights = 1 / (known + spikes + misfit)
+            fit.solve()
+
+    changed = False
+    allow_for_misfit()  # or a weak pulse's polynomial would follow a strong one's
     for _ in range(3):
         _, flexible, order = fit.best_order(FINE)
         if flexible is None:
             break
-        flexible.order = order
+        flexible.order, changed = order, True
         fit.solve()
     for burst in fit.bursts:
         if burst.waveform:
             waveform.measure(fit, burst)
             fit.solve()
-    if len(bursts) > 1:
-        if (misfit := _measured_misfit(window, fit.bursts)).any():
-            window.weights = 1 / (known + spikes + misfit)
+    if changed:
+        allow_for_misfit()
+    pulses = sorted((burst for burst in fit.bursts if not burst.steady), key=lambda burst: burst.power)
+    moved = False
+    for burst in pulses[:-1]:
+        if not burst.waveform and move_edges(fit, burst, held=True):
+            moved = True
             fit.solve()
-        pulses = sorted((burst for burst in fit.bursts if not burst.steady), key=lambda burst: burst.power)
-        for burst in pulses[:-1]:
-            if not burst.waveform and move_edges(fit, burst, held=True):
-                fit.solve()
+    if len(bursts) > 1 and (moved or changed):
         fit.polish(2, tolerance=2.0)
     return fit
 

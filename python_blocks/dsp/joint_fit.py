@@ -70,7 +70,7 @@ class JointFit:
             burst.power = mean_power(powers[rows]) if burst.order else float(powers[rows.start])
 
     def refresh(self) -> None:
-        """Solve again if an order has changed, or the weights have by enough to matter."""
+        """Solve again if an order has changed, or the weights have."""
         stale = any(len(burst.coef) != burst.order + 1 for burst in self.bursts)
         if stale or self._weights is not self.window.weights:
             self.solve()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from avaloc.arrays import Floats
+from avaloc.arrays import Array, Floats
 
 from .burst import Timebase
 from .window import Window
@@ -21,32 +21,52 @@ class Peak(NamedTuple):
     part: slice
 
 
-class _Template:
-    """One width. Samples are summed in pairs first, which halves the transforms and costs no SNR."""
+class Template:
+    """One width, on every carrier. `merge` samples are summed first, which costs no SNR in the band."""
 
     def __init__(self, base: Timebase, width_s: float, merge: int) -> None:
         self.width = base.samples(width_s / merge)
         self.step = max(1, round(self.width / _STEPS_PER_WIDTH))
-        self.bins = fft.next_fast_len(int(1.8 * self.width))
-        hertz = fft.fftfreq(self.bins, merge / base.rate)
+        self._bins = fft.next_fast_len(int(1.8 * self.width))
+        hertz = fft.fftfreq(self._bins, merge / base.rate)
         # One bin more, so that a carrier at the very edge has a neighbour on each side.
-        self.band = np.flatnonzero(np.abs(hertz) <= base.band.bandwidth_hz + 1 / width_s)
-        droop = np.cos(np.pi * hertz[self.band] / base.rate) ** 2 if merge == 2 else 1.0
-        self.scale = np.float32(1 / droop)
-        self.taps = np.arange(self.width)
+        self._band = np.flatnonzero(np.abs(hertz) <= base.band.bandwidth_hz + 1 / width_s)
+        self.hertz = hertz[self._band]
+        self._scale = np.float32(1 / np.cos(np.pi * self.hertz / base.rate) ** 2 if merge == 2 else 1)
+
+    def energies(self, samples: Array, totals: Floats, first: int, count: int) -> Array:
+        """(count, carriers): the E/N0 of matches that start at `first`, and each one step later.
+
+        `samples` are weighted, merged and contiguous. `totals` is the running sum of their weights, from 0.
+        """
+        (row, item), size = samples.strides, len(samples)
+        strides = row, item * self.step, item
+        frames = np.ndarray((size, count, self.width), samples.dtype, samples, first * item, strides)
+        padded = np.zeros((size, count, self._bins), samples.dtype)
+        padded[..., : self.width] = frames
+        parts = fft.fft(padded, overwrite_x=True).take(self._band, axis=2).view(np.float32)
+        power = np.einsum("ijk,ijk->jk", parts, parts)
+        last = first + count * self.step
+        weights = (
+            totals[first + self.width : last + self.width : self.step] - totals[first : last : self.step]
+        )
+        return (power[:, ::2] + power[:, 1::2]) * self._scale / (weights[:, None].astype(np.float32) + 1e-12)
+
+
+def merging(base: Timebase) -> int:
+    """How many samples can be summed without folding anything into the band."""
+    return 2 if 2 * base.band.bandwidth_hz + base.band.transition_hz <= base.rate / 2 else 1
 
 
 class MatchedFilterBank:
     def __init__(self, base: Timebase, min_width_s: float, max_width_s: float) -> None:
-        self._base = base
-        band = base.band
-        self._merge = 2 if 2 * band.bandwidth_hz + band.transition_hz <= base.rate / 2 else 1
+        self._base, self._merge = base, merging(base)
         # The ladder's ends lie a little inside the limits, where the mismatch equals that between templates.
         low, high = min_width_s * 1.1, max(min_width_s * 1.1, max_width_s / 1.2)
         count = 1 + math.ceil(math.log(high / low) / math.log(_WIDTH_RATIO) - 0.35)
-        self._templates = [_Template(base, width, self._merge) for width in np.geomspace(low, high, count)]
-        self._hertz = np.linspace(0, band.cutoff_hz, 64)
-        self._gain = band.gain(self._hertz)
+        self._templates = [Template(base, width, self._merge) for width in np.geomspace(low, high, count)]
+        self._hertz = np.linspace(0, base.band.cutoff_hz, 64)
+        self._gain = base.band.gain(self._hertz)
 
     def scan(self, window: Window, since: int, trace: Floats | None = None) -> Peak:
         """The strongest match in the residual that ends after sample `since`.
@@ -63,20 +83,15 @@ class MatchedFilterBank:
         samples = np.zeros((len(weighted), count), np.complex64)
         samples[:, count - have :] = weighted[:, ::2] + weighted[:, 1::2] if merge == 2 else weighted
         totals = np.zeros(count + 1)
-        totals[count - have + 1 :] = np.cumsum(weights)[merge - 1 :: merge]
+        totals[count - have + 1 :] = weights.cumsum()[merge - 1 :: merge]
         best = Peak(0.0, part)
         for template in self._templates:
-            ends = np.arange(count, count - fresh, -template.step)
-            starts = ends - template.width
-            spectra = fft.fft(samples.take(starts[:, None] + template.taps, axis=1), template.bins).take(
-                template.band, axis=2
-            )
-            power = np.square(spectra.view(np.float32)).sum(axis=0)
-            peaks = ((power[:, ::2] + power[:, 1::2]) * template.scale).max(axis=1)
-            energies = peaks / (totals[ends] - totals[starts] + 1e-12)
-            if energies[index := energies.argmax()] > best.energy:
-                stop = window.size - (count - int(ends[index])) * merge
-                best = Peak(float(energies[index]), slice(max(0, stop - template.width * merge), stop))
+            frames = -(-fresh // template.step)  # the last of which ends with the window
+            first = count - template.width - (frames - 1) * template.step
+            energies = template.energies(samples, totals, first, frames).max(axis=1)[::-1]
+            if energies[age := int(energies.argmax())] > best.energy:
+                stop = window.size - age * template.step * merge
+                best = Peak(float(energies[age]), slice(max(0, stop - template.width * merge), stop))
             if trace is not None:
                 # Each value holds until the next is due, so that none shows before its samples.
                 held = energies.repeat(template.step * merge)[template.step * merge - 1 :][: len(trace)]
@@ -92,13 +107,15 @@ class MatchedFilterBank:
         spectra = fft.fft(window.residual[:, part] * weights, bins) / math.sqrt(weights.sum() + 1e-30)
         power = np.sum(spectra.real**2 + spectra.imag**2, axis=0)
         peak = int(power.argmax())
+        before, at, after = np.sqrt(power[[peak - 1, peak, (peak + 1) % bins]])
+        between = (after - before) / (2 * (2 * at - before - after) + 1e-30)
         hertz = fft.fftfreq(bins, 1 / self._base.rate)
         gain = np.interp(np.abs(hertz[::3]), self._hertz, self._gain, right=0)
         flat = gain > _FLAT_GAIN
         along = np.abs(spectra[:, peak].conj() @ spectra[:, ::3][:, flat] / gain[flat]) ** 2
         median = np.partition(along, len(along) // 2)[len(along) // 2]
         return (
-            self._base.omega(hertz[peak]),
+            self._base.omega(hertz[peak]) + 2 * math.pi * float(between) / bins,
             float(power[peak]),
             float(median / (power[peak] + 1e-30) / math.log(2)),
         )

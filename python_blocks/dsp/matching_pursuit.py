@@ -9,8 +9,8 @@ from avaloc.arrays import Floats
 
 from . import waveform
 from .artefacts import is_fragment
-from .burst import Burst
-from .edges import move_edges
+from .burst import Burst, overlap
+from .edges import is_clear, move_edges
 from .joint_fit import JointFit
 from .matched_filter import MatchedFilterBank, Peak
 from .rivals import Rival, as_one, is_entangled, joined_pairs, untangled
@@ -20,11 +20,13 @@ _BANK_LOSS = 0.62  # the bank's coarse grid nearly always keeps this much of a p
 _KEEP = 0.85  # of the threshold, for a burst to stay in the model
 _NOISY = 2.5  # local noise over the estimate, beyond what chance gives
 _CALM = 7.0  # noise alone leaves 1 per channel in a tone's matched filter
+_HELD = 0.1  # of a tone's power: if its polynomial bears more, the carrier must catch up
 _MAX_BURSTS = 16
 _MAX_MOVES = 14
 _MAX_JOINS = 4
 _MAX_TRIALS = 8
 _TRIAL_TURNS = 3
+_TOLERANCE, _ROUGH_TOLERANCE = 0.3, 4.0  # energy that a fit may leave to a further step
 _TERM_COST = 6.0  # what a polynomial term explains of noise, generously
 _WAVEFORM_COST = 20.0  # about what it takes for one to be measured
 _MAX_EFFORT = 12_000_000  # about half a hop of a desktop core, so that no input can put the receiver behind
@@ -59,7 +61,8 @@ class MatchingPursuit:
             self._join_fragments()
             self._reweigh()
             for fit in self._fits if move else ():
-                fit.refresh()
+                if fit.span.stop > self._since:
+                    fit.refresh()
             peak = self._bank.scan(window, self._since, trace)
             trace = None
             if not self._explain(peak):
@@ -77,10 +80,15 @@ class MatchingPursuit:
 
     def _explain(self, peak: Peak) -> bool:
         """One source or two: give the residual to a known burst or to a new one. False if nothing is left."""
-        growth = self._growth(self._fits)
-        rivalled = not growth or growth.gain < peak.energy * (2 if growth.order is None else 0.8)
-        if rivalled and peak.energy > _BANK_LOSS * self._threshold and self._add(peak.part):
-            return True
+        if peak.energy > _BANK_LOSS * self._threshold:
+            growth = self._growth([fit for fit in self._fits if overlap(fit.span, peak.part)])
+            if (not growth or growth.gain < peak.energy * (2 if growth.order is None else 0.8)) and self._add(
+                peak.part
+            ):
+                return True
+            growth = growth or self._growth(self._fits)
+        else:  # a pulse's turning can wait for the final fit
+            growth = self._growth([fit for fit in self._fits if fit.span.stop > self._since], turning=False)
         if not growth or growth.burst not in self.bursts:
             return False
         self._grow(self.fit_of(growth.burst), growth)
@@ -89,15 +97,16 @@ class MatchingPursuit:
         self._relax(growth.burst)
         return True
 
-    def _growth(self, fits: list[JointFit]) -> _Growth | None:
+    def _growth(self, fits: list[JointFit], turning: bool = True) -> _Growth | None:
         """How a known burst could best take up the residual: by turning, or by a waveform of its own."""
         options = []
         for fit in fits:
-            gain, flexible, order = fit.best_order()
-            options += [_Growth(gain, flexible, order)] if flexible else []
-            for burst in fit.bursts:
-                if not (burst.steady or burst.waveform) and (gain := waveform.departure(self.window, burst)):
-                    options.append(_Growth(gain, burst, None))
+            keyed = [burst for burst in fit.bursts if not (burst.steady or burst.waveform)]
+            found = [_Growth(gain, b, None) for b in keyed if (gain := waveform.departure(self.window, b))]
+            if turning or found or len(keyed) < len(fit.bursts):
+                gain, flexible, order = fit.best_order()
+                found += [_Growth(gain, flexible, order)] if flexible else []
+            options += found
         # Turning is the plainer explanation, so it need not take quite as much.
         return max(
             options, key=lambda growth: growth.gain * (0.8 if growth.order is None else 1), default=None
@@ -122,11 +131,15 @@ class MatchingPursuit:
             return
         window.anticipate(self.bursts, fresh)
         for fit in self._regroup():
-            if all(burst.steady for burst in fit.bursts) and fit.innovation(fresh) < _CALM:
+            held = all(
+                burst.steady and burst.modulation_power() < _HELD * burst.power for burst in fit.bursts
+            )
+            if held and fit.innovation(fresh) < _CALM:
                 continue  # the tones go on as before
             # An edge near the former end of the window was a guess, and so is all that it touches.
-            if max(burst.latest_end(window.size) for burst in fit.bursts) > fresh - window.context:
-                self._settle(fit, sorted(fit.bursts, key=lambda burst: -burst.power))
+            if recent := [b for b in fit.bursts if b.latest_end(window.size) > fresh - window.context]:
+                loose = sorted(fit.bursts, key=lambda burst: (burst not in recent, -burst.power))
+                self._settle(fit, loose, leading=len(recent))
         self._prune()
 
     def _reweigh(self) -> None:
@@ -174,21 +187,19 @@ class MatchingPursuit:
         self._relax(burst)
         if burst not in self.bursts:
             return len(self.bursts) != before
-        fit = self.fit_of(burst)
-        if any(
-            other.waveform and is_entangled(burst, other, window)
-            for other in fit.bursts
-            if other is not burst
-        ):
-            # The waveform may have taken most of a second pulse, and more pieces would only mend the rest.
-            if self._weigh(lambda known: untangled(known) if known is fit else iter(())):
-                return burst.significance() > 2 * self._threshold or len(self.bursts) > 1
-            return True
-        # Alone, its pieces would be fitted to each other for long. Two clean pulses need no such trial.
-        if len(fit.bursts) > 1 and (one := as_one(burst, fit)) and any(map(self._is_imperfect, one.replaced)):
-            # If a faint piece goes back into the pulse, the bank would only find it again.
-            return burst.significance() > 2 * self._threshold if self._try(fit, one) else True
-        return True
+        # A faint piece that went back into its pulse would only be found again.
+        return not self._challenge(burst) or len(self.bursts) > before or energy > 2 * self._threshold
+
+    def _challenge(self, burst: Burst) -> bool:
+        """Weigh the rivals of a new burst at once, where more pieces would only patch up a wrong start."""
+        window, fit = self.window, self.fit_of(burst)
+        flexible = [
+            other for other in fit.bursts if other is not burst and (other.waveform or other.order > 1)
+        ]
+        if any(is_entangled(burst, other, window) for other in flexible):
+            return self._weigh(lambda known: untangled(known) if known is fit else iter(()))
+        one = as_one(burst, fit) if len(fit.bursts) > 1 else None
+        return one is not None and any(map(self._is_imperfect, one.replaced)) and self._try(fit, one)
 
     def _is_imperfect(self, burst: Burst) -> bool:
         return bool(burst.waveform or waveform.departure(self.window, burst))
@@ -213,34 +224,46 @@ class MatchingPursuit:
         for _ in range(3):
             fit = self.fit_of(changed)
             near = [b for b in fit.bursts if b is not changed and b.touches(changed, self.window.context)]
-            self._settle(fit, [changed, *near])
+            self._settle(fit, [changed, *near], leading=1)
             members = set(fit.bursts)
             self._regroup()
             if set(self.fit_of(changed).bursts) <= members:
                 break
         self._prune()
 
-    def _settle(self, fit: JointFit, loose: list[Burst], turns: int = 6) -> None:
-        """Alternate between edges and carriers until the edges of `loose` stay put."""
+    def _settle(self, fit: JointFit, loose: list[Burst], turns: int = 6, leading: int | None = None) -> None:
+        """Alternate between edges and carriers until the edges of `loose` stay put.
+
+        Clear pulses are done once they leave only noise, which often takes no more than the `leading` ones.
+        """
+        window = self.window
         fit.refresh()
+        clear = all(is_clear(burst, window) and not (burst.steady or burst.waveform) for burst in loose)
         for turn in range(turns):
-            moved = False
-            for burst in loose:
+            moved, chosen = False, loose[:leading] if clear and not turn else loose
+            for burst in chosen:
                 if burst.waveform:
                     moved |= waveform.measure(fit, burst)
                     fit.solve()
                 elif move_edges(fit, burst):
                     moved = True
                     fit.solve()
-            if (turn and not moved) or self.window.effort > _MAX_EFFORT:
+            if (turn and not moved) or window.effort > _MAX_EFFORT:
                 break
+            gain = fit.polish(tolerance=_ROUGH_TOLERANCE if clear else _TOLERANCE)
             # A small correction of the carriers cannot shift an edge.
-            if fit.polish() < self._threshold and not moved:
+            if (gain < self._threshold and not moved and chosen == loose) or (clear and self._is_calm(fit)):
                 break
         while fit.lower_orders():
             pass
         if pulses := [burst.start for burst in loose if not burst.steady]:
             self._since = min(self._since, int(max(0, min(pulses))))
+
+    def _is_calm(self, fit: JointFit) -> bool:
+        window = self.window
+        return window.is_calm(
+            slice(max(0, fit.span.start - window.context), min(window.size, fit.span.stop + window.context))
+        )
 
     def _prune(self) -> None:
         self._regroup()

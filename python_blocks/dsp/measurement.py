@@ -68,8 +68,8 @@ class Measurer:
             flags=flags,
             scale_variance=found.scale_variance + leak_variance,
             model_variance=min(sum(mixed.values()), 1.0) / 3 + (FINE if burst.order else 0.0),
-            freq_sigma_hz=base.hertz(found.omega_sigma) or None,
-            edge_sigma_s=found.edge_sigma / base.rate or None,
+            freq_sigma_hz=base.hertz(found.omega_sigma),
+            edge_sigma_s=found.edge_sigma / base.rate,
             leak_db=leak_db,
         )
 

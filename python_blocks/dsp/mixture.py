@@ -48,7 +48,7 @@ def unexplained(window: Window, burst: Burst, neighbours: list[Burst]) -> float:
 
 
 def unlike_motion(window: Window, burst: Burst, to_field: Complexes) -> float:
-    """From how the field changes. A turn keeps the shape of its ellipse, and two carriers that beat do not."""
+    """From how the field changes. A turn keeps the shape of its ellipse, and a beat does not."""
     if not burst.order:
         return 0.0
     nodes, weights = _NODES[0], _NODES[1] / 2

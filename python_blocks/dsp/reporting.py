@@ -34,8 +34,8 @@ class Measurement:
     # What the model leaves over, relative to the field's square:
     scale_variance: float = 0.0  # along it
     model_variance: float = 0.0  # in each direction
-    freq_sigma_hz: float | None = None
-    edge_sigma_s: float | None = None
+    freq_sigma_hz: float = 0.0
+    edge_sigma_s: float = 0.0
     leak_db: float | None = None
 
 
@@ -78,7 +78,7 @@ class Reporter:
         return [f"the channels differ in phase, so pulses are not used for positions: {advice}"]
 
     def pulse(self, measured: Measurement) -> Pulse:
-        field, flags = field_vector(measured.phasor, measured.cov), set(measured.flags)
+        field, flags = field_vector(measured.phasor, measured.cov, self.unit), set(measured.flags)
         if not self._info.coherent and self._info.channels > 1:
             flags.add(Flag.INCOHERENT)
         elif flags <= {Flag.BLANKED}:
@@ -93,16 +93,16 @@ class Reporter:
             run=self.run,
             seq=self.count - 1,
             epoch=self.epoch,
-            t=measured.t,
-            duration=measured.duration,
-            freq_hz=CARRIER_HZ + measured.offset_hz,
+            t=float(measured.t),
+            duration=float(measured.duration),
+            freq_hz=CARRIER_HZ + float(measured.offset_hz),
             b=field.b.tolist(),
             b_quad=field.quadrature.tolist(),
             b_cov=cov.tolist(),
             unit=self.unit,
             snr_db=10 * math.log10(max(measured.energy, 1e-3)),
             leak_db=measured.leak_db,
-            freq_sigma_hz=measured.freq_sigma_hz,
-            edge_sigma_s=measured.edge_sigma_s,
+            freq_sigma_hz=float(measured.freq_sigma_hz) or None,
+            edge_sigma_s=float(measured.edge_sigma_s) or None,
             flags=sorted(map(str, flags)),
         )

@@ -29,6 +29,7 @@ _EVEN = 0.04  # an envelope's relative RMS, below which a second source would do
 _ONE_SOURCE = 0.8  # squared cosine: 27°, the most that a field turns between two pieces of a pulse
 _PIECES = 0.995
 _PATCH = 0.02  # of a pulse's energy: a burst this weak may only be making up for its turning
+_AUDIBLE = 0.3  # of a waveform's height: its tail may hold the end of a weaker pulse
 _SMOOTH = 8  # samples
 
 
@@ -74,6 +75,8 @@ def untangled(fit: JointFit) -> Iterator[Rival]:
         *rest, strongest = sorted(tangle, key=lambda burst: burst.energy(window.size))
         if rest and rest[-1].energy(window.size) < _PATCH * strongest.energy(window.size):
             yield Rival(tangle, [strongest.copy()])
+        if rest and any(burst.order or burst.waveform for burst in tangle):
+            yield Rival(tangle, [burst.copy(order=0, waveform=None) for burst in tangle])
         if rest and (one := as_one(strongest, fit)):
             yield one
         whole = _hull(tangle)
@@ -88,7 +91,10 @@ def untangled(fit: JointFit) -> Iterator[Rival]:
 
 
 def _hull(bursts: list[Burst]) -> Burst:
-    return Burst(min(burst.start for burst in bursts), max(burst.stop for burst in bursts), 0.0)
+    edges = [edge for burst in bursts for edge in (burst.start, burst.stop)]
+    for first, samples, _ in (burst.waveform for burst in bursts if burst.waveform):
+        edges += (first + np.flatnonzero(np.abs(samples) > _AUDIBLE)[[0, -1]]).tolist()
+    return Burst(min(edges), max(edges), 0.0)
 
 
 def _tangles(fit: JointFit) -> Iterator[list[Burst]]:

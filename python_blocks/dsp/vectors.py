@@ -5,8 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from avaloc.arrays import Complexes, Floats
+from avaloc.dipole import MU0_4PI
+from avaloc.standard import MAX_MOMENT_AM2
 
-_MAX_AXIAL_RATIO = 0.5  # ground of 1 to 10 mS/m gives a far field up to 0.45; the rest is the antenna's doing
+# Beyond these, an elliptical field is the antenna's doing. Ground of up to 10 mS/m gives an axial ratio of
+# 0.12 at 5 m, and up to 0.45 further out.
+_NEAR_AXIAL_RATIO, _FAR_AXIAL_RATIO = 0.25, 0.5
+_NEAR_TESLA = 2 * MU0_4PI * MAX_MOMENT_AM2 / 5.0**3  # no legal beacon is this strong from over 5 m
 
 
 class FieldVector(NamedTuple):
@@ -16,7 +21,7 @@ class FieldVector(NamedTuple):
     elliptical: bool
 
 
-def field_vector(phasor: Complexes, cov: Complexes) -> FieldVector:
+def field_vector(phasor: Complexes, cov: Complexes, unit: str) -> FieldVector:
     """The real vector that, with one unknown phase, best explains `phasor`, whose error has `cov`."""
     real_cov = cov.real / 2
     precision = np.linalg.inv(real_cov)
@@ -26,6 +31,6 @@ def field_vector(phasor: Complexes, cov: Complexes) -> FieldVector:
     b, quadrature = turned.real, turned.imag
     significant = quadrature @ precision @ quadrature > 25
     excess = np.linalg.norm(quadrature) - 3 * np.sqrt(real_cov.trace())
-    return FieldVector(
-        b, quadrature, real_cov, bool(significant and excess > _MAX_AXIAL_RATIO * np.linalg.norm(b))
-    )
+    size = np.linalg.norm(b)
+    limit = _NEAR_AXIAL_RATIO if unit == "T" and size > _NEAR_TESLA else _FAR_AXIAL_RATIO
+    return FieldVector(b, quadrature, real_cov, bool(significant and excess > limit * size))

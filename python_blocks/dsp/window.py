@@ -1,5 +1,6 @@
 """The last seconds of whitened baseband, what the bursts leave of it, and how far each sample is trusted."""
 
+import functools
 import math
 from collections.abc import Iterable
 
@@ -83,11 +84,13 @@ class Window:
             level = _EDGE_MISFIT * burst.power
             if level < 0.05:
                 continue
-            decay = max(_EDGE_DECAY_S * self.base.rate, self.base.ringing / 4)
-            tail = decay * math.log(level / 0.01)
-            for edge in filter(math.isfinite, (burst.start, burst.stop)):
-                t = np.arange(max(0, math.ceil(edge - tail)), min(self.size, math.ceil(edge + tail)))
-                variance[t] += level * np.exp(-np.abs(t - edge) / decay)
+            profile = _edge_profile(self.base)
+            tail = min(len(profile) // 2, math.ceil(_edge_decay(self.base) * math.log(level / 0.01)))
+            for edge in (burst.start, burst.stop):
+                if math.isfinite(edge):
+                    at, middle = round(edge), len(profile) // 2
+                    first, last = max(0, at - tail), max(0, min(self.size, at + tail + 1))
+                    variance[first:last] += level * profile[middle + first - at : middle + last - at]
         return variance
 
     def _residual_variance(self, tone: Burst) -> float:
@@ -112,6 +115,12 @@ class Window:
         excess = ndimage.uniform_filter1d(self.power(part), self.context) - self.noise_power
         self.excess_variance[part] += np.maximum(excess, 0) / self.base.noise_power
 
+    def is_calm(self, part: slice) -> bool:
+        """Whether the residual in `part` is no more than the weights expect."""
+        count = part.stop - part.start
+        expected = self.noise_power * count
+        return bool(self.power(part) @ self.weights[part] < expected + 3 * math.sqrt(expected))
+
     def power(self, part: slice) -> Floats:
         pairs = self.residual[:, part].view(float)
         squares = np.einsum("ij,ij->j", pairs, pairs)
@@ -125,8 +134,23 @@ class Window:
         quiet = self.noise_power + _SPIKE_ENERGY / _SPIKE_BLOCK
         if blocks.max() < quiet:
             return np.zeros(part.stop - part.start)
-        width = 2 * (self.context // _SPIKE_BLOCK) + 1
-        usual = ndimage.median_filter(blocks, width, mode="constant", cval=self.noise_power)
-        loud = np.where(blocks > np.maximum(quiet, _SPIKE_RATIO * usual), blocks, 0.0)
+        # A block is loud if it is well over the median of those around it.
+        side, suspects = self.context // _SPIKE_BLOCK, np.flatnonzero(blocks > quiet)
+        padded = np.full(len(blocks) + 2 * side, _SPIKE_RATIO * self.noise_power)
+        padded[side:-side] = _SPIKE_RATIO * blocks
+        below = (padded[suspects[:, None] + np.arange(2 * side + 1)] < blocks[suspects, None]).sum(axis=1)
+        loud, suspects = np.zeros(len(blocks)), suspects[below > side]
+        loud[suspects] = blocks[suspects]
         variance = np.repeat(loud, _SPIKE_BLOCK)[part.start - begin : part.stop - begin]
         return np.where(variance > explicable, variance / self.noise_power, 0.0)
+
+
+def _edge_decay(base: Timebase) -> float:
+    return max(_EDGE_DECAY_S * base.rate, base.ringing / 4)
+
+
+@functools.lru_cache(maxsize=8)
+def _edge_profile(base: Timebase) -> Floats:
+    """Around an edge, down to where even a pulse of 200 dB leaves nothing."""
+    reach = math.ceil(46 * _edge_decay(base))
+    return np.exp(-np.abs(np.arange(-reach, reach + 1)) / _edge_decay(base))
