@@ -32,6 +32,7 @@ class PulseDetector(TaggedBlock):
     max_width_s = LiveSetting()
     calibration = LiveSetting()
     scale = LiveSetting()
+    linear_limit = LiveSetting()
 
     def __init__(
         self,
@@ -41,6 +42,7 @@ class PulseDetector(TaggedBlock):
         calibration: str = "",
         scale: float = 0.0,
         receiver: str = "rx1",
+        linear_limit: float = 0.0,
     ) -> None:
         super().__init__("Pulse Detector", np.complex64, [np.float32])
         self.wanted: dict[str, Any] = {
@@ -49,6 +51,7 @@ class PulseDetector(TaggedBlock):
             "max_width_s": max_width_s,
             "calibration": calibration,
             "scale": scale,
+            "linear_limit": linear_limit,
         }
         self._reporter = Reporter(str(receiver))
         self._detector: Detector | None = None

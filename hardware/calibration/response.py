@@ -27,6 +27,7 @@ _NOTES = {
     "response_real": "input_unit per tesla; rows are channels, columns right, forward, up",
     "gain_db_per_hz": "of each channel, relative to the others; zero if not measured",
     "direction_error_deg": "expected, RMS",
+    "linear_limit": "a channel's peak, in input_unit, above which the amplifiers compress; 0 if not known",
 }
 
 
@@ -40,6 +41,7 @@ class Calibration(Section, frozen=True, kw_only=True):
     gain_db_per_hz: tuple[_Slope, _Slope, _Slope] = (0.0, 0.0, 0.0)
     phase_deg_per_hz: tuple[_Slope, _Slope, _Slope] = (0.0, 0.0, 0.0)
     direction_error_deg: Annotated[float, Meta(ge=0)] = 0.0
+    linear_limit: Annotated[float, Meta(ge=0, le=1e30)] = 0.0
 
     def __post_init__(self) -> None:
         strengths = np.linalg.svd(self.response(self.freq_hz), compute_uv=False)

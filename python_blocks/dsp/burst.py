@@ -36,6 +36,13 @@ class Timebase:
         self.ringing = math.ceil(band.ringing_s * rate)
         self.noise_power = float(np.sum(taps**2)) * _OVERSAMPLING  # of unit density, per sample
 
+    def merged_noise_power(self, count: int) -> float:
+        """Per sample, in sums of `count` samples, which noise that is band-limited partly shares."""
+        shifted = sum(
+            np.roll(np.pad(self._taps, count * _OVERSAMPLING), n * _OVERSAMPLING) for n in range(count)
+        )
+        return float(np.sum(np.square(shifted))) * _OVERSAMPLING / count
+
     def samples(self, seconds: float) -> int:
         return round(seconds * self.rate)
 

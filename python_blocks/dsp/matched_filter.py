@@ -24,13 +24,13 @@ class Peak(NamedTuple):
 class Template:
     """One width, on every carrier. `merge` samples are summed first, which costs no SNR in the band."""
 
-    def __init__(self, base: Timebase, width_s: float, merge: int) -> None:
+    def __init__(self, base: Timebase, width_s: float, merge: int, band_hz: float) -> None:
         self.width = base.samples(width_s / merge)
         self.step = max(1, round(self.width / _STEPS_PER_WIDTH))
         self._bins = fft.next_fast_len(int(1.8 * self.width))
         hertz = fft.fftfreq(self._bins, merge / base.rate)
         # One bin more, so that a carrier at the very edge has a neighbour on each side.
-        self._band = np.flatnonzero(np.abs(hertz) <= base.band.bandwidth_hz + 1 / width_s)
+        self._band = np.flatnonzero(np.abs(hertz) <= band_hz + 1 / width_s)
         self.hertz = hertz[self._band]
         self._scale = np.float32(1 / np.cos(np.pi * self.hertz / base.rate) ** 2 if merge == 2 else 1)
 
@@ -64,7 +64,10 @@ class MatchedFilterBank:
         # The ladder's ends lie a little inside the limits, where the mismatch equals that between templates.
         low, high = min_width_s * 1.1, max(min_width_s * 1.1, max_width_s / 1.2)
         count = 1 + math.ceil(math.log(high / low) / math.log(_WIDTH_RATIO) - 0.35)
-        self._templates = [Template(base, width, self._merge) for width in np.geomspace(low, high, count)]
+        self._templates = [
+            Template(base, width, self._merge, base.band.bandwidth_hz)
+            for width in np.geomspace(low, high, count)
+        ]
         self._hertz = np.linspace(0, base.band.cutoff_hz, 64)
         self._gain = base.band.gain(self._hertz)
 

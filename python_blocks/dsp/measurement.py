@@ -39,8 +39,8 @@ class Measurer:
         self._coupling = fit.coupling() if company else {}
         self._crosstalk = {b: waveform.crosstalk(fit, b) for b in fit.bursts if b.waveform and company}
 
-    def measure(self, burst: Burst, noise: Complexes | None) -> Measurement:
-        """`noise` is the covariance around the pulse, if that is raised."""
+    def measure(self, burst: Burst, noise: Complexes | None, crowded: bool) -> Measurement:
+        """`noise` is the covariance around the pulse, if that is raised. A `crowded` search gave up."""
         window, base = self._fit.window, self._fit.window.base
         begin, length = burst.extent(window.size)[0], burst.length(window.size)
         t, offset_hz = self._origin_s + begin / base.rate, base.hertz(burst.mean_omega(window.size))
@@ -51,6 +51,7 @@ class Measurer:
         shared, entangled = self._entanglement(burst)
         doubts = mixed | {"a neighbour's share": (window.channels * shared + entangled.trace().real) / power}
         flags = self._classifier.flags(burst, neighbours)
+        doubts["more in the band than can be separated"] = 1.0 if crowded else 0.0
         if sum(doubts.values()) > _UNRESOLVED + _OVER_NOISE * window.channels / (power * length):
             flags.add(Flag.UNRESOLVED)
             cause = max(doubts, key=doubts.__getitem__)

@@ -52,7 +52,7 @@ class Reporter:
         self._elliptical: collections.deque[bool] = collections.deque(maxlen=8)
 
     def configure(self, info: StreamInfo, settings: DetectorSettings) -> None:
-        self._info, self._scale = info, settings.scale
+        self._info, self._scale, self._linear_limit = info, settings.scale, settings.linear_limit
         self.epoch = self.epoch or info.epoch
         if settings.calibration != self._path:
             from avaloc.hardware import calibration
@@ -65,6 +65,12 @@ class Reporter:
     @property
     def unit(self) -> str:
         return self._calibration.unit if self._calibration else "T" if self._scale else self._info.unit
+
+    @property
+    def linear_limit(self) -> float:
+        """The lower of the setting's and the calibration's, in the stream's unit."""
+        stated = (self._linear_limit, self._calibration.linear_limit if self._calibration else 0.0)
+        return min(filter(None, stated), default=math.inf)
 
     def correction(self, freq_hz: float) -> Complexes:
         if self._calibration:

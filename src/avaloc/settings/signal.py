@@ -26,6 +26,7 @@ class DetectorSettings(Section, frozen=True):
     max_width_s: Annotated[float, Meta(ge=0.03, le=1.0)] = 0.9
     calibration: FilePath = ""
     scale: Annotated[float, Meta(ge=0, le=1e12)] = 0.0  # tesla per unit, the paper's a0; 0 for none
+    linear_limit: Annotated[float, Meta(ge=0, le=1e30)] = 0.0  # of a channel's peak, in its unit; 0 for none
 
     def __post_init__(self) -> None:
         if self.min_width_s > self.max_width_s:

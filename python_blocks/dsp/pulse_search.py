@@ -1,0 +1,261 @@
+"""The search for pulses that stand alone, over one stretch of the stream without a gap.
+
+|<------------------- window ------------------->|
+| finished bursts, subtracted | guard |   hop    |
+                              ^ a burst that ends before here is reported
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from avaloc.arrays import Complexes, Floats
+from avaloc.hardware.stream import Span
+from avaloc.settings.signal import DetectorSettings
+
+from .artefacts import continues
+from .burst import Burst, Timebase, overlap, within
+from .classifier import LONG, BurstClassifier, Kind
+from .final_fit import final_fit
+from .health import Monitor
+from .matched_filter import MatchedFilterBank
+from .matching_pursuit import MatchingPursuit
+from .measurement import Measurer
+from .noise import NoiseEstimator
+from .reporting import Measurement
+from .weak_signal import Residual
+from .window import Window
+
+HOP = 400  # samples: two of the bandpass's frames
+MODEL_THRESHOLD = 29.6  # weaker bursts are not modelled; a higher setting only limits what is reported
+
+_GUARD_S = 0.17
+_SETTLED_NOISE = 300  # independent samples behind its estimate
+_EDGE_CAUTION = 30  # a slow edge would pass for a jump of the noise
+_ONSET_S = 0.05
+_FINAL_S = 0.4  # a hop and the guard: older samples will not prove to hold a pulse
+_CLEAR_TONE = 0.3  # per sample; a fainter one needs the whole window to be told from pulses
+_STILL_TONE_S, _MOVING_TONE_S = 1.5, 0.7
+_TONE_MISFIT = 1e-4
+_WINDOW_S = 2.6
+_RECALL_S = 0.4  # a finished burst that ended longer than this before another has no bearing on it
+
+log = logging.getLogger(__name__)
+
+
+class Tuning(NamedTuple):
+    """What may change from one hop to the next."""
+
+    settings: DetectorSettings
+    bank: MatchedFilterBank
+    to_field: Callable[[float], Complexes]  # from the stream's unit, at an offset in Hz
+
+
+class Hop(NamedTuple):
+    pulses: list[Measurement]
+    residual: Residual
+    trace: Floats  # the bank's output as E/N0, a value per sample
+
+
+class PulseSearch:
+    """It begins at the stream's sample `origin`. The stream's own first sample is at `start_s`."""
+
+    def __init__(
+        self, base: Timebase, noise: NoiseEstimator, monitor: Monitor, origin: int, start_s: float
+    ) -> None:
+        self._base, self._noise, self._monitor, self._start_s = base, noise, monitor, start_s
+        self.origin = self._passed = origin  # of the window, and of the next residual
+        self._samples = np.empty((len(noise.density), 0), complex)
+        self._spikes = self._excess_variance = np.empty(0)
+        self._last_match = 0.0
+        self._unsearched = 0  # samples before the next hop that it must search again
+        self.bursts: list[Burst] = []
+        self._finished: list[Burst] = []
+        noise.forget()
+
+    @property
+    def size(self) -> int:
+        return int(self._samples.shape[1])
+
+    def hop(self, fresh: Complexes, clipped: list[Span], tuning: Tuning, last: bool) -> Hop:
+        """`clipped` counts from the stream's start. With `last`, all that is pending is reported."""
+        self._settings, self._bank, self._calibration = tuning
+        self._slide(fresh)
+        self._monitor.hear(fresh)
+        self._noise.set_peak(self._monitor.peak)
+        trace = np.zeros(fresh.shape[1])
+        pursuit = self._search(trace)
+        trace[trace == 0] = self._last_match  # until the hop's first filter is due
+        self._last_match = trace[-1] if trace.size else 0.0
+        window = pursuit.window
+        self._mark_tones(window)
+        residual = self._pass_on(window, last)
+        if due := self._due(window, last):
+            pursuit.reconsider(due)
+        pulses = self._finish(pursuit, due, clipped) if due and (due := self._due(window, last)) else []
+        self._settle_tones(pursuit)
+        self._monitor.observe(window, fresh.shape[1], self.bursts + self._finished, pursuit.exhausted)
+        return Hop(pulses, residual, trace)
+
+    def _pass_on(self, window: Window, last: bool) -> Residual:
+        first = self._passed - self.origin
+        part = slice(first, max(first, window.size - (0 if last else self._base.samples(_FINAL_S))))
+        weights = window.weights[part].copy()
+        for burst in self.bursts + self._finished:
+            recent = burst.stop + window.context > first and not burst.steady
+            if recent and (covered := overlap(part, burst.reach(window.size, window.context))):
+                weights[within(covered, part)] = 0
+        self._passed = self.origin + part.stop
+        return Residual(self.origin + first, window.residual[:, part].copy(), weights, self._colourer)
+
+    def _slide(self, fresh: Complexes) -> None:
+        drop = max(0, self._samples.shape[1] + fresh.shape[1] - self._base.samples(_WINDOW_S))
+        blank = np.zeros(fresh.shape[1])
+        self._samples = np.concatenate([self._samples[:, drop:], fresh], axis=1)
+        self._spikes = np.concatenate([self._spikes[drop:], blank])
+        self._excess_variance = np.concatenate([self._excess_variance[drop:], blank])
+        self.origin += drop
+        for burst in self.bursts + self._finished:
+            burst.slide(drop)
+        self._finished = [burst for burst in self._finished if burst.stop > 1]
+
+    def _due(self, window: Window, last: bool) -> list[Burst]:
+        return [burst for burst in self.bursts if last or self._is_over(burst, window)]
+
+    def _is_over(self, burst: Burst, window: Window) -> bool:
+        """Later samples may change the fit of a weak pulse, or of one whose neighbour is still on."""
+        if not math.isfinite(burst.stop):
+            return False
+        guard = self._base.samples(_GUARD_S)
+        company = [b for b in self.bursts if not b.steady and b.touches(burst, 2 * window.context)]
+        if self._noise.count > _SETTLED_NOISE:
+            quiet = max(b.stop + 5 * b.edge_uncertainty(window.size) for b in [burst, *company])
+            guard = int(min(guard, quiet - burst.stop + 3 * window.context))
+        if burst.start < burst.edge_uncertainty(window.size) / 4:
+            guard += int(3 * burst.edge_uncertainty(window.size))  # cut off anyway, and perhaps a weak tone
+        return burst.stop <= window.size - guard and (
+            not burst.waveform or burst.waveform.part.stop < window.size
+        )
+
+    def _mark_tones(self, window: Window) -> None:
+        longest = LONG * self._settings.max_width_s * self._base.rate
+        for burst in self.bursts:
+            if burst.steady:
+                continue
+            if burst.length(window.size) > longest + 1.5 * burst.edge_uncertainty(window.size) or any(
+                continues(burst, earlier, window) for earlier in self._whitened_finished(burst.start)
+            ):
+                burst.make_steady(window.size)
+                # While it passed for a pulse, its misfit was allowed to hide weaker ones.
+                self._unsearched = max(self._unsearched, int(burst.length(window.size)))
+
+    def _settle_tones(self, pursuit: MatchingPursuit) -> None:
+        """Subtract a clear tone's older part for good. A short stretch is cheaper to fit and to follow."""
+        window = pursuit.window
+        pending = [burst.start - self._base.samples(_GUARD_S) for burst in self.bursts if not burst.steady]
+        for tone in self.bursts:
+            if not tone.steady or tone.stop < window.size or tone.power < _CLEAR_TONE:
+                continue
+            kept = self._base.samples(_MOVING_TONE_S if tone.order > 2 else _STILL_TONE_S)
+            # Where a pulse is being fitted, the tone must stay free; but it cannot wait for ever.
+            cut = int(max(window.size - 2 * kept, min([window.size - kept, *pending])))
+            begin = tone.reach(window.size, window.base.ringing).start
+            if cut > begin + 2 * window.base.ringing:
+                wave = pursuit.fit_of(tone).wave(tone, slice(begin, cut))
+                self._samples[:, begin:cut] -= self._colourer @ wave
+                self._excess_variance[begin:cut] += (
+                    tone.residual_variance + _TONE_MISFIT * tone.modulation_power()
+                )
+                tone.start, tone.settled = -math.inf, cut
+
+    def _whitened_finished(self, since: float) -> list[Burst]:
+        near = since - self._base.samples(_RECALL_S)
+        return [b.copy(coef=b.coef @ self._whitener.T) for b in self._finished if b.stop > near]
+
+    def _threshold(self, wanted: float) -> float:
+        # Noise that is known from few samples exceeds a threshold more often.
+        return wanted * (1 + min(wanted, MODEL_THRESHOLD) / (2 * self._noise.count))
+
+    def _search(self, trace: Floats) -> MatchingPursuit:
+        """Find the bursts and measure the noise. Each needs the other, so go again while the noise jumps."""
+        noise, size = self._noise, self._samples.shape[1]
+        # What is loud at the very end may be the start of a pulse.
+        end = max(min(size, HOP), size - self._base.samples(_ONSET_S))
+        recent = slice(max(0, end - HOP), end)
+        measured = not noise.count
+        if measured:
+            noise.update(*noise.spectrum(self._samples[:, recent])[1:])
+        since, self._unsearched = size - len(trace) - self._unsearched, 0
+        effort = 0
+        for attempt in range(4):
+            window = Window(
+                self._base, noise.whitener @ self._samples, self._spikes, self._excess_variance.copy()
+            )
+            wanted = min(MODEL_THRESHOLD, 10 ** (self._settings.threshold_db / 10))
+            pursuit = MatchingPursuit(window, self._bank, self.bursts, self._threshold(wanted))
+            trace[:], window.effort = 0, effort
+            pursuit.run(since, size - len(trace), trace)
+            effort = window.effort
+            self._colourer, self._whitener = noise.colourer, noise.whitener
+            misfit = window.misfit(self.bursts) + _EDGE_CAUTION * window.misfit(self.bursts, body=0)
+            for burst in self.bursts + self._finished:
+                if burst.waveform:  # it has taken the noise along its field too
+                    misfit[burst.waveform.part] = np.inf
+            weights = 1 / (1 + window.spikes + self._excess_variance + misfit)[recent]
+            if attempt == 3 or weights.mean() < 0.3 or (len(trace) < HOP // 2 and not measured):
+                break
+            _, cells, count = noise.spectrum(noise.colourer @ window.residual[:, recent], weights)
+            if not noise.update(cells, count, replace=measured) or pursuit.exhausted:
+                break
+            measured, since = True, min(since, size - 2 * HOP)
+        return pursuit
+
+    def _finish(self, pursuit: MatchingPursuit, due: list[Burst], spans: list[Span]) -> list[Measurement]:
+        window = pursuit.window
+        clipped = np.zeros(window.size, bool)
+        for span in spans:
+            clipped[max(0, span.start - self.origin) : max(0, span.stop - self.origin)] = True
+        finished = self._whitened_finished(min(burst.start for burst in due))
+        threshold = self._threshold(10 ** (self._settings.threshold_db / 10))
+        origin_s = self._start_s + self.origin / self._base.rate
+        pulses = []
+        for group in dict.fromkeys(map(pursuit.fit_of, due)):
+            fit = final_fit(group)
+            others = finished + fit.bursts + [burst for burst in self.bursts if burst not in group.bursts]
+            classifier = BurstClassifier(window, others, clipped, self._settings, threshold)
+            measurer = Measurer(fit, classifier, self._to_field, origin_s)
+            pairs = sorted(zip(group.bursts, fit.bursts, strict=True), key=lambda pair: pair[1].start)
+            for searched, burst in (pair for pair in pairs if pair[0] in due):
+                found = classifier.classify(burst)
+                self._note(burst, found.kind, origin_s, window.size)
+                self.bursts.remove(searched)
+                if found.kind is Kind.PULSE:
+                    pulses.append(measurer.measure(burst, found.noise, pursuit.exhausted))
+                if found.kind is not Kind.NOISE:
+                    part = burst.support(window.size, self._base)
+                    self._samples[:, part] -= self._colourer @ fit.wave(burst, part)
+                    self._excess_variance += measurer.leftover(burst)
+                    self._finished.append(burst.copy(coef=burst.coef @ self._colourer.T))
+                elif found.noise is not None:  # it stays, and may yet prove to be the start of a long pulse
+                    self._excess_variance[burst.reach(window.size, 0)] += np.linalg.eigvalsh(found.noise)[-1]
+        return pulses
+
+    def _note(self, burst: Burst, kind: Kind, origin_s: float, size: int) -> None:
+        self._monitor.note(kind, burst)
+        if log.isEnabledFor(logging.DEBUG):
+            log.debug(
+                "%.3f s: %.1f ms at %+.1f Hz, %.0f dB, %s, order %d: %s",
+                origin_s + burst.extent(size)[0] / self._base.rate,
+                1e3 * burst.length(size) / self._base.rate,
+                self._base.hertz(burst.mean_omega(size)),
+                10 * math.log10(burst.energy(size) + 1),
+                "measured waveform" if burst.waveform else "keyed carrier",
+                burst.order,
+                kind,
+            )
+
+    def _to_field(self, offset_hz: float) -> Complexes:
+        return self._calibration(offset_hz) @ self._colourer
