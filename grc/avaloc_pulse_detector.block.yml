@@ -9,6 +9,7 @@ parameters:
 - {id: max_width_s, label: Longest pulse (s), dtype: real, default: '0.9'}
 - {id: calibration, label: Calibration file, dtype: file_open, default: '', hide: part}
 - {id: scale, label: Scale (T per unit), dtype: real, default: '0.0', hide: part}
+- {id: linear_limit, label: Linear limit, dtype: real, default: '0.0', hide: part}
 - {id: receiver, label: Receiver name, dtype: string, default: rx1}
 
 inputs:
@@ -41,27 +42,32 @@ templates:
   imports: import avaloc.blocks.detector
   make: |-
     avaloc.blocks.detector.PulseDetector(threshold_db=${threshold_db}, min_width_s=${min_width_s},
-        max_width_s=${max_width_s}, calibration=${calibration}, scale=${scale}, receiver=${receiver})
+        max_width_s=${max_width_s}, calibration=${calibration}, scale=${scale}, receiver=${receiver},
+        linear_limit=${linear_limit})
   callbacks:
   - self.${id}.threshold_db = ${threshold_db}
   - self.${id}.min_width_s = ${min_width_s}
   - self.${id}.max_width_s = ${max_width_s}
   - self.${id}.calibration = ${calibration}
   - self.${id}.scale = ${scale}
+  - self.${id}.linear_limit = ${linear_limit}
 
 documentation: |-
   Finds beacon pulses in the output of Beacon Bandpass with a bank of matched filters, and measures each
   one's signed field vector and its covariance.
 
-  Threshold (dB): the weakest pulse to report, as E/N0. 14.7 gives under one false pulse an hour. Live.
+  Threshold (dB): the weakest pulse to report, as E/N0. 14.7 gives under one false pulse an hour.
+  Up to 14.7, beacons too faint for it are found by adding their pulses up. Live.
   Shortest pulse (s), Longest pulse (s): the widths to search. Pulses from 0.6 times the one to 1.15 times
   the other are reported. Live.
   Calibration file: the antenna's response, from 'avaloc calibrate'. Live.
   Scale (T per unit): a bare factor in place of a calibration. 0 keeps the samples' own unit. Live.
+  Linear limit: a channel's peak, in the samples' unit, above which the amplifiers compress and a pulse is
+  flagged clipped. 0 for none. Live.
   Receiver name: goes into every record.
 
   match: the bank's strongest output as E/N0 in dB, at the input's rate.
-  pulses: a JSON record in a u8 PDU for each pulse, within 0.5 s of its end.
+  pulses: a JSON record in a u8 PDU for each pulse, within 0.5 s of its end, or 1.2 s if it is faint.
   health: levels, noise and interference, once a second, for Heartbeat and Pose Stamp.
 
 file_format: 1

@@ -1,18 +1,20 @@
 """Where to walk next."""
 
 import math
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
 
 from avaloc.arrays import Floats
 from avaloc.frames import antenna_to_world
+from avaloc.localizer.advice import Advice
 from avaloc.localizer.fit.uncertainty import CIRCLE95
 from avaloc.localizer.walk import model, verdict
 from avaloc.localizer.walk.estimate import Estimate
-from avaloc.localizer.walk.sightings import rough_range
+from avaloc.localizer.walk.sightings import rough_range, usable
 from avaloc.localizer.walk.victim import OVERHEAD_M, Victim
-from avaloc.records import Fix, Guidance, Pose, Pulse
+from avaloc.records import Fix, Flag, Guidance, Pose, Pulse
 
 ARRIVED_M = 0.3
 TRUSTED_SPREAD = 0.8  # a fix is walked to once its radius is under this fraction of its distance
@@ -23,6 +25,9 @@ POLISHING = 0.12, 6  # and after that, or if the poses are too coarse for it eve
 DIG_POSE_ERROR_M = 0.1
 WALKING_M_S = 1.0
 
+_DIRECTIONLESS = frozenset({Flag.INCOHERENT, Flag.DEAD_CHANNEL})
+_SOUND_S = 3.0  # a pulse that is fit to use beats later rough ones for this long
+_ROUGH_MEMORY_S = 4.0  # averages noise down, and still follows a searcher who turns with no compass
 _RING = np.array([[math.sin(a), math.cos(a)] for a in np.radians(np.arange(0, 360, 30))])
 
 
@@ -38,21 +43,23 @@ def to_fix(receiver: str, fix: Fix, victim: Victim, pose: Pose, pose_error_m: fl
     best, here = victim.estimate.best, np.array([pose.x, pose.y])
     target, located = best.position[:2], fix.status == "located"
     distance = math.dist(here, target)
-    advice = Guidance(receiver=receiver, beacon=fix.beacon, mode="to_fix", message=f"{distance:.1f} m to go")
+    advice = Advice.TO_FIX.give(
+        Guidance(receiver=receiver, beacon=fix.beacon, mode="to_fix"), distance=distance
+    )
     least_gain, patience = POLISHING if located or pose_error_m > DIG_POSE_ERROR_M else NARROWING
     if victim.lingered < patience and not (located and (fix.radius95 or 0) <= SHARP_M):
         advice.side_step = side_step(victim.estimate, here, least_gain)
     if advice.side_step and distance < OVERHEAD_M + best.range * bool(victim.lingered):
         target = np.array(advice.side_step)
-        advice.mode, advice.message = "side_step", "step aside to narrow the fix"
+        advice.mode = "side_step"
+        Advice.SIDE_STEP.give(advice)
     elif distance < ARRIVED_M and pose_error_m > DIG_POSE_ERROR_M:
-        advice.message = (
-            f"your position is only good to {CIRCLE95 * pose_error_m:.1f} m: use your transceiver"
-        )
+        Advice.COARSE_POSE.give(advice, radius=CIRCLE95 * pose_error_m)
     elif distance < ARRIVED_M and located:
-        advice.mode, advice.message = "dig", "probe and dig here"
+        advice.mode = "dig"
+        Advice.DIG.give(advice)
     elif distance < ARRIVED_M:
-        advice.message = f"probe within {fix.radius95:.1f} m of here"
+        Advice.PROBE.give(advice, radius=fix.radius95)
     east, north = target - here
     advice.distance = math.hypot(east, north)
     advice.bearing = math.degrees(math.atan2(east, north)) % 360
@@ -83,28 +90,52 @@ def side_step(estimate: Estimate, here: Floats, least_gain: float) -> tuple[floa
     return x, y
 
 
+def has_direction(pulse: Pulse) -> bool:
+    """Whether its field is worth following, though it may be too rough for a fit."""
+    return len(pulse.b) == 3 and any(pulse.b) and _DIRECTIONLESS.isdisjoint(pulse.flags)
+
+
 def along_field_line(receiver: str, name: str, pulses: Sequence[Pulse], pose: Pose | None) -> Guidance:
-    """From the latest few usable pulses. The line runs both ways, and rising strength picks one."""
-    last = pulses[-1]
-    then = last.pose or Pose(x=0, y=0, z=0)
-    right, forward, _ = antenna_to_world(0.0, then.pitch, then.roll) @ last.b
+    """From the latest pulses with a direction. The line runs both ways, and rising strength picks one."""
+    sound = [pulse for pulse in pulses if usable(pulse) and pulses[-1].t - pulse.t < _SOUND_S]
+    last = (sound or pulses)[-1]
+    right, forward, _ = _level_field(last) if sound else _mean_field(pulses)
     turn = (math.degrees(math.atan2(right, forward)) + 90) % 180 - 90
-    message = "follow the field line"
-    if _fading(pulses):
-        turn, message = turn + 180, "the signal is fading: turn round"
+    advice = Advice.FIELD_LINE if sound else Advice.FAINT if Flag.FAINT in last.flags else Advice.ROUGH
+    if _fading([pulse for pulse in pulses if usable(pulse)] if sound else pulses):
+        turn, advice = turn + 180, Advice.FADING
     bearing = None
     if pose is not None:
         bearing = ((last.pose or pose).heading + turn) % 360
         turn = bearing - pose.heading
-    return Guidance(
-        receiver=receiver,
-        beacon=name,
-        mode="field_line",
-        message=message,
-        bearing=bearing,
-        turn=_wrap(turn),
-        distance=rough_range(last) if last.unit == "T" else None,
+    ranges = [rough_range(pulse) for pulse in ([last] if sound else pulses)]
+    distance = statistics.median(ranges) if last.unit == "T" else None
+    return advice.give(
+        Guidance(
+            receiver=receiver,
+            beacon=name,
+            mode="field_line",
+            bearing=bearing,
+            turn=_wrap(turn),
+            distance=distance,
+        )
     )
+
+
+def _level_field(pulse: Pulse, heading: float | None = None) -> Floats:
+    """Right, forward and up in a level frame, whose forward is the antenna's or else `heading`."""
+    then = pulse.pose or Pose(x=0, y=0, z=0)
+    turned = then.heading - heading if pulse.pose and heading is not None else 0.0
+    return antenna_to_world(turned, then.pitch, then.roll) @ pulse.b
+
+
+def _mean_field(pulses: Sequence[Pulse]) -> Floats:
+    """The axis that rough pulses share, in the last one's level frame. Each has a sign of its own."""
+    last = pulses[-1]
+    fields = np.array([_level_field(pulse, last.pose.heading if last.pose else None) for pulse in pulses])
+    fields /= np.linalg.norm(fields, axis=1, keepdims=True)
+    weights = np.exp([(pulse.t - last.t) / _ROUGH_MEMORY_S for pulse in pulses])
+    return np.linalg.eigh(fields.T * weights @ fields)[1][:, -1]
 
 
 def _fading(pulses: Sequence[Pulse]) -> bool:

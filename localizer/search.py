@@ -8,6 +8,8 @@ import numpy as np
 from avaloc.arrays import Floats
 from avaloc.errors import InputError
 from avaloc.localizer import guidance
+from avaloc.localizer.advice import Advice
+from avaloc.localizer.tracker import Doubt
 from avaloc.localizer.walk import geodesy, verdict
 from avaloc.localizer.walk.roster import Entry, Roster, Run
 from avaloc.localizer.walk.seeds import Seeds
@@ -16,6 +18,7 @@ from avaloc.records import Beacon, Fix, Guidance, Origin, Pose, Pulse
 from avaloc.settings import Settings
 
 SILENT_S = 6.0  # after which a field line is too old to follow
+_PERSISTENT = 3  # blends within that time. One or two come of any overlap between known beacons
 MAP_CELLS, MAP_REACH_M = 61, 100.0
 
 
@@ -59,16 +62,20 @@ class Search:
         pose = self.in_frame(pose) if pose else run.last.pose if run else None
         unmarked = [entry for entry in self._roster.entries.values() if not entry.marked]
         heard = {entry: _lately(entry, run, t) for entry in unmarked}
-        for entry in sorted(unmarked, key=lambda entry: _priority(entry, heard[entry], pose)):
-            if advice := self._guide(receiver, entry, heard[entry], pose):
-                return advice
-        if run is not None and _now(run, t) - run.blended_at < SILENT_S:
-            message = "signals overlap and may hide another victim: wait for them to part"
-        elif self._roster.entries and not unmarked:
-            message = "every beacon heard is marked: keep searching"
-        else:
-            message = "no signal: keep searching"
-        return Guidance(receiver=receiver, beacon=None, mode="listen", message=message)
+        doubts = {entry: entry.doubt() for entry in unmarked}
+        ranked = sorted(unmarked, key=lambda e: (doubts[e] is not None, _priority(e, heard[e], pose)))
+        advice = next(
+            filter(None, (self._guide(receiver, e, heard[e], pose, doubts[e]) for e in ranked)), None
+        )
+        blended = run is not None and run.is_blended(_now(run, t) - SILENT_S)
+        if advice is None:
+            idle = Advice.ALL_MARKED if self._roster.entries and not unmarked else Advice.NO_SIGNAL
+            advice = (Advice.OVERLAP if blended else idle).give(
+                Guidance(receiver=receiver, beacon=None, mode="listen")
+            )
+        elif run is not None and run.is_blended(_now(run, t) - SILENT_S, _PERSISTENT):
+            advice.warnings.append(Advice.OVERLAP.words())
+        return advice
 
     def error_map(self, name: str) -> tuple[Floats, Floats, Floats] | None:
         """x, y and cost[y, x] around the fix: roughly the rise in χ², at the best depth for each place."""
@@ -93,27 +100,33 @@ class Search:
     def _fix(self, entry: Entry) -> Fix:
         entry.fix = entry.fix or verdict.judge(entry.name, entry.victim, entry.latest, self._settings)
         fix = msgspec.structs.replace(entry.fix, marked=entry.marked, warnings=list(entry.fix.warnings))
+        if doubt := entry.doubt():
+            fix.warnings.append(doubt.reason)
         if self.origin and fix.x is not None and fix.y is not None and fix.z is not None:
             fix.lat, fix.lon, fix.height = geodesy.geodetic(fix.x, fix.y, fix.z, self.origin)
         return fix
 
-    def _guide(self, receiver: str, entry: Entry, pulses: list[Pulse], pose: Pose | None) -> Guidance | None:
-        victim, fields = entry.victim, list(filter(usable, pulses))
+    def _guide(
+        self, receiver: str, entry: Entry, pulses: list[Pulse], pose: Pose | None, doubt: Doubt | None
+    ) -> Guidance | None:
+        victim, fields = entry.victim, list(filter(guidance.has_direction, pulses))
         moving = victim.motion.moving
         if pose is not None and victim.estimate.solutions and not moving:
             fix = self._fix(entry)
-            if fix.status == "located" or guidance.trusted(fix, pose) or not fields:
+            if fix.status == "located" or (
+                not doubt and (guidance.trusted(fix, pose) or not any(map(usable, fields)))
+            ):
                 error = position_error(pose, self._settings)
                 return guidance.to_fix(receiver, fix, victim, pose, error)
+        if not pulses:
+            return None
         if fields:
             advice = guidance.along_field_line(receiver, entry.name, fields, pose)
-            if moving:
-                advice.message = "this transmitter is moving: is a rescuer's beacon sending?"
-            return advice
-        if pulses:
-            message = "a beacon is heard, but its pulses give no direction"
-            return Guidance(receiver=receiver, beacon=entry.name, mode="listen", message=message)
-        return None
+        else:
+            advice = Advice.NO_DIRECTION.give(Guidance(receiver=receiver, beacon=entry.name, mode="listen"))
+        if doubt:
+            return Advice.DOUBTFUL.give(advice, reason=doubt.reason)
+        return Advice.MOVING.give(advice) if moving and fields else advice
 
 
 def _now(run: Run, t: float | None) -> float:
@@ -125,7 +138,7 @@ def _lately(entry: Entry, run: Run | None, t: float | None) -> list[Pulse]:
 
 
 def _priority(entry: Entry, pulses: list[Pulse], pose: Pose | None) -> tuple[bool, float]:
-    """The nearest comes first, and transmitters that move come last."""
+    """The nearest comes first, and transmitters that move come late."""
     estimate = entry.victim.estimate
     if pose is not None and estimate.solutions:
         distance = math.dist(estimate.best.position, (pose.x, pose.y, pose.z))

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from avaloc.arrays import Floats
+from avaloc.localizer.ellipticity import field_cov
 from avaloc.localizer.fit import views
 from avaloc.localizer.points import Points
 from avaloc.localizer.solvers import solve
@@ -132,7 +133,7 @@ def _heard(beacon: Beacon, pulses: dict[int, list[Pulse]], points: Sequence[Surv
 
 def _mean_field(pulses: Sequence[Pulse]) -> tuple[Floats, Floats]:
     """The weighted mean of pulses at one point, each with its own sign, and its covariance."""
-    b, cov = np.array([p.b for p in pulses]), np.array([p.b_cov for p in pulses])
+    b, cov = np.array([p.b for p in pulses]), np.array([field_cov(p) for p in pulses])
     peak = np.abs(b).max()
     b = b / peak
     noise, axes = np.linalg.eigh(np.clip(cov, -1e30 * peak**2, 1e30 * peak**2) / max(peak**2, 1e-300))

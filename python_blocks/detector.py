@@ -42,6 +42,7 @@ class PulseDetector(TaggedBlock):
         calibration: str = "",
         scale: float = 0.0,
         receiver: str = "rx1",
+        *,  # GRC would pass a further argument, with no value, to embedded blocks that users have saved
         linear_limit: float = 0.0,
     ) -> None:
         super().__init__("Pulse Detector", np.complex64, [np.float32])

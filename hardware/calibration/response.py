@@ -27,7 +27,7 @@ _NOTES = {
     "response_real": "input_unit per tesla; rows are channels, columns right, forward, up",
     "gain_db_per_hz": "of each channel, relative to the others; zero if not measured",
     "direction_error_deg": "expected, RMS",
-    "linear_limit": "a channel's peak, in input_unit, above which the amplifiers compress; 0 if not known",
+    "linear_limit": "a channel's peak, in input_unit, above which the amplifiers compress",
 }
 
 
@@ -81,6 +81,8 @@ class Calibration(Section, frozen=True, kw_only=True):
 
         document = tomlkit.document().add(tomlkit.comment("Antenna response, from 'avaloc calibrate'."))
         for key, value in msgspec.to_builtins(self).items():
+            if key == "linear_limit" and not value:
+                continue  # so that a unit with an earlier release can still read the file
             item = tomlkit.item(value)
             if key in _NOTES:
                 document.add(tomlkit.nl()).add(tomlkit.comment(_NOTES[key]))

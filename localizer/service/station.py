@@ -215,6 +215,9 @@ class Station:
 
     def _receiver(self, name: str, contact: Contact, findings: Findings) -> ReceiverView:
         now, guidance = time.monotonic(), self.engine.guidance.get(name)
+        headline = (
+            wording.outage(contact, now) or self._lag() or wording.direction(guidance, findings, contact, now)
+        )
         return ReceiverView(
             name=name,
             state=contact.state(now),
@@ -223,10 +226,9 @@ class Station:
             lost=self.intake.ledger.lost(name),
             status=contact.status,
             guidance=guidance,
-            headline=wording.outage(contact, now)
-            or self._lag()
-            or wording.direction(guidance, findings, contact, now),
-            alerts=wording.alerts(name, contact, findings, now, time.time()),
+            headline=headline,
+            alerts=wording.untold(guidance, headline)
+            + wording.alerts(name, contact, findings, now, time.time()),
         )
 
     def _lag(self) -> Headline | None:

@@ -3,8 +3,9 @@
 import math
 from typing import Literal
 
+from avaloc.localizer.advice import Advice
 from avaloc.localizer.service.contact import Contact
-from avaloc.localizer.service.views import Findings, Headline, State
+from avaloc.localizer.service.views import Findings, Headline, ReceiverView, State
 from avaloc.records import Fix, Guidance
 
 QUIET_S = 4.0  # three periods without a pulse: an arrow along the field line is then out of date
@@ -13,6 +14,14 @@ UNDER_M = 0.1
 SIDES = ("ahead", "ahead right", "right", "back right", "back", "back left", "left", "ahead left")
 CARRY_ON = "Search with your transceiver."
 
+SIGNALS: dict[str, str] = {
+    Advice.FAINT: "Faint signal",
+    Advice.ROUGH: "Unclear signal",
+    Advice.OVERLAP: "Unclear signal",
+    Advice.DOUBTFUL: "Doubtful signal",
+}
+# The headline's own title, figure or arrow says these.
+ROUTINE = frozenset({Advice.NO_SIGNAL, Advice.ALL_MARKED, Advice.FIELD_LINE, Advice.TO_FIX, Advice.DIG})
 OUTAGES = {"no_samples": "No samples", "stopped": "Receiver stopped"}
 POSE_ALERTS = {
     "missing": "No position from GNSS: new pulses cannot improve the fix.",
@@ -88,9 +97,10 @@ def direction(guidance: Guidance | None, findings: Findings, contact: Contact, n
     if taped:
         return _by_tape(min(taped, key=lambda fix: fix.status != "located"), findings)
     if guidance and fix and guidance.mode == "field_line" and not quiet:
-        return _arrow(guidance, "signal", "Signal", sentence(guidance.message))
-    if guidance and fix and guidance.mode == "listen":
-        return Headline(kind="signal", title="Signal", detail=sentence(guidance.message), beacon=fix.beacon)
+        return _arrow(guidance, "signal", SIGNALS.get(guidance.advice, "Signal"), sentence(guidance.message))
+    if guidance and guidance.mode == "listen" and (fix or guidance.advice == Advice.OVERLAP):
+        title = SIGNALS.get(guidance.advice, "Signal")
+        return Headline(kind="signal", title=title, detail=sentence(guidance.message), beacon=guidance.beacon)
     if unmarked:
         return Headline(
             kind="listening", title="Signal lost", detail=f"Not marked yet: {', '.join(unmarked)}."
@@ -117,7 +127,7 @@ def _arrow(
 
 
 def _to_fix(guidance: Guidance, fix: Fix) -> Headline:
-    advice = "" if guidance.message.endswith("to go") else sentence(guidance.message)  # the figure says that
+    advice = "" if guidance.advice == Advice.TO_FIX else sentence(guidance.message)  # the figure says that
     aside = guidance.mode == "side_step"  # the arrow then leads away from the victim
     if fix.status != "located":
         detail = f"Could be {radius(fix)} off.\n{advice or 'Keep walking.'}"
@@ -169,8 +179,18 @@ def alerts(name: str, contact: Contact, findings: Findings, now: float, clock: f
             found.append("The input is clipping: lift the antenna or lower the gain.")
         if status.pose_state in POSE_ALERTS:
             found.append(POSE_ALERTS[status.pose_state])
-        found += map(sentence, [item.message for item in status.interference] + status.warnings)
+        found += map(
+            sentence, [item.message for item in status.interference if item.matters] + status.warnings
+        )
     return found
+
+
+def untold(guidance: Guidance | None, headline: Headline) -> list[str]:
+    """What guidance has to say and a working receiver's headline does not."""
+    if guidance is None or headline.kind in ("dead", "wait"):
+        return []
+    texts = guidance.warnings if guidance.advice in ROUTINE else [guidance.message, *guidance.warnings]
+    return [text for text in map(sentence, texts) if text and text not in headline.detail]
 
 
 def all_alerts(state: State) -> list[str]:
@@ -178,10 +198,19 @@ def all_alerts(state: State) -> list[str]:
     return resumed + state.alerts + [text for receiver in state.receivers for text in receiver.alerts]
 
 
+def advice(receiver: ReceiverView) -> str:
+    """The guidance's message, where the headline shows it and it is no routine."""
+    guidance = receiver.guidance
+    shown = (
+        guidance and guidance.advice not in ROUTINE and sentence(guidance.message) in receiver.headline.detail
+    )
+    return guidance.message if guidance and shown else ""
+
+
 def status_line(state: State) -> str:
     """The state on one line, the most urgent first."""
-    headlines = {f"{receiver.name}: ": receiver.headline for receiver in state.receivers}
-    parts = [_spoken(label, headline) for label, headline in (headlines or {"": state.headline}).items()]
+    parts = [_spoken(f"{r.name}: ", r.headline, advice(r)) for r in state.receivers]
+    parts = parts or [_spoken("", state.headline, "")]
     fixes = state.findings.fixes
     counts = {
         "victims": len(fixes),
@@ -197,10 +226,10 @@ def status_line(state: State) -> str:
     return " | ".join(parts + all_alerts(state)[:1])
 
 
-def _spoken(label: str, headline: Headline) -> str:
+def _spoken(label: str, headline: Headline, told: str) -> str:
     words = [headline.title.upper() if headline.kind in ("dead", "dig", "dig_at") else headline.title]
     words += headline.figure.split()
     if headline.turn is not None and headline.kind != "dig":
         side = "right" if headline.turn > 0 else "left"
         words.append("ahead" if abs(headline.turn) < 5 else f"{abs(headline.turn):.0f}° {side}")
-    return label + " ".join(words)
+    return label + " ".join(words) + (f": {told}" if told else "")

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-from avaloc.localizer.tracker.sightings import Sighting, find_sightings
-from avaloc.localizer.tracker.summary import describe
+from msgspec.structs import replace
+
+from avaloc.localizer.tracker.sightings import Sighting, find_sightings, track
+from avaloc.localizer.tracker.summary import BeaconFlag, describe, doubted
 from avaloc.records import Beacon, Flag, Pulse
 from avaloc.standard import MAX_PERIOD_S
 
@@ -19,14 +21,18 @@ def group(pulses: Iterable[Pulse], duration_s: float | None = None) -> list[tupl
     pulses = list(pulses)
     if duration_s is None:
         duration_s = max((pulse.t + pulse.duration for pulse in pulses), default=0.0)
+    tracked = track(pulses)
     found: list[Sighting] = []
-    for sighting in sorted(find_sightings(pulses), key=lambda s: (-len(s.whole), -s.whole[0].snr_db)):
+    for sighting in sorted(
+        find_sightings(pulses, tracked), key=lambda s: (-len(s.whole), -s.whole[0].snr_db)
+    ):
         if sighting.confirmed or _suffices(sighting, found, pulses, duration_s):
             found.append(sighting)
-    found.sort(key=lambda sighting: sighting.pulses[0].t)
+    listed = [(doubted(describe("", [s.whole], len(s.pulses), s.rhythm), s.doubt), s.pulses) for s in found]
+    listed += [(beacon, members) for beacon, members in tracked if BeaconFlag.UNRESOLVED in beacon.flags]
+    listed.sort(key=lambda item: item[1][0].t)
     return [
-        (describe(str(number), [s.whole], len(s.pulses), s.rhythm), s.pulses)
-        for number, s in enumerate(found, 1)
+        (replace(beacon, beacon=str(number)), members) for number, (beacon, members) in enumerate(listed, 1)
     ]
 
 

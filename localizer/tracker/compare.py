@@ -95,7 +95,7 @@ def outweighs(a: Pulse, b: Pulse) -> bool:
     return level_db(a, b) + 10 * math.log10(a.duration / b.duration) > 0
 
 
-def _cosine(a: Pulse, b: Pulse) -> float:
+def cosine(a: Pulse, b: Pulse) -> float:
     norms = _size(a) * _size(b)
     product = sum(x * y.conjugate() for x, y in zip(_phasor(a), _phasor(b), strict=False))
     return abs(product) / norms if norms else 0.0
@@ -105,7 +105,7 @@ def field_change(a: Pulse, b: Pulse) -> float:
     """|a ∓ b| over the larger of the two: 0 for equal fields, at most √2."""
     weak, strong = sorted((_size(a), _size(b)))
     ratio = weak / strong if strong else 1.0
-    return math.sqrt(max(1 + ratio**2 - 2 * ratio * _cosine(a, b), 0.0))
+    return math.sqrt(max(1 + ratio**2 - 2 * ratio * cosine(a, b), 0.0))
 
 
 def same_field(a: Pulse, b: Pulse) -> bool:
@@ -124,7 +124,7 @@ def is_echo(pulse: Pulse, of: Pulse) -> bool:
     if apart > TOUCH_S or outweighs(pulse, of):
         return False
     offset = abs(pulse.freq_hz - of.freq_hz)
-    parallel = _cosine(pulse, of) > 0.95
+    parallel = cosine(pulse, of) > 0.95
     if parallel and same_carrier(pulse, of):
         return True
     if level_db(pulse, of) > -_ECHO_DB:

@@ -5,13 +5,16 @@ import math
 from collections import deque
 
 from avaloc.localizer.tracker import compare
+from avaloc.localizer.tracker.coarse import PULSES_NEEDED, CoarseTrack, find_coarse_track
+from avaloc.localizer.tracker.doubt import Doubt, doubt
 from avaloc.localizer.tracker.rhythm import Train, find_train
-from avaloc.localizer.tracker.summary import describe
+from avaloc.localizer.tracker.summary import describe, doubted
 from avaloc.localizer.tracker.track import MEMORY, Track
 from avaloc.records import Beacon, Flag, Pulse
 
 MAX_BEACONS = 64  # beyond it the one silent for longest is forgotten
 
+_MAX_COARSE = 8
 _POOL_S = 20.0
 _POOL_PULSES = 128
 _CLEAR_MARGIN = 2.0  # in log-likelihood: a pulse that two beacons fit about as well goes to neither
@@ -27,6 +30,7 @@ class Tracker:
     def __init__(self) -> None:
         self.merged: dict[str, str] = {}
         self._tracks: dict[str, Track] = {}
+        self._coarse: dict[str, CoarseTrack] = {}
         self._names = map(str, itertools.count(1))
         self._pool: list[Pulse] = []  # given to no beacon yet
         self._latest: deque[Pulse] = deque(maxlen=12)
@@ -52,14 +56,60 @@ class Tracker:
             return []  # a by-product, or a blend, of beacons already heard
         if compare.whole(pulse) and (train := find_train(pulse, self._pool)):
             return self._confirm(train)
+        given = self._follow_coarsely(pulse)
         self._pool.append(pulse)
-        return []
+        for track in self._tracks.values():
+            track.note_stray(pulse)
+        return given
 
     def beacons(self) -> list[Beacon]:
         """Every beacon confirmed in this run, as its latest pulses show it."""
-        return [
-            describe(name, [track.recent], track.count, track.rhythm) for name, track in self._tracks.items()
-        ]
+        return list(filter(None, map(self.beacon, [*self._tracks, *self._coarse])))
+
+    def beacon(self, name: str) -> Beacon | None:
+        if track := self._tracks.get(name):
+            return doubted(describe(name, [track.recent], track.count, track.rhythm), self.doubt(name))
+        return doubted(self._coarse[name].describe(name), self.doubt(name)) if name in self._coarse else None
+
+    def doubt(self, name: str) -> Doubt | None:
+        """A broadcast may make several tracks, and what tells against one tells against all."""
+        if coarse := self._coarse.get(name):
+            return doubt(list(coarse.recent), [], coarse.period)
+        track = self._tracks.get(name)
+        family = (other for other in self._tracks.values() if track and _is_twin(track, other))
+        return next(filter(None, map(Track.doubt, family)), None)
+
+    def _follow_coarsely(self, pulse: Pulse) -> list[tuple[str, Pulse]]:
+        """The pulse stays in the pool all the same, where it may yet help to make a Track."""
+        for name, coarse in self._coarse.items():
+            if coarse.expects(pulse):
+                coarse.add(pulse)
+                return [(name, pulse)]
+        if len(self._pool) + 1 < PULSES_NEEDED or not self._is_unexplained(pulse):
+            return []
+        found = find_coarse_track(pulse, list(filter(self._is_unexplained, self._pool)))
+        if found is None or any(found.is_by_product_of(track) for track in self._tracks.values()):
+            return []
+        known = (name for name, old in self._coarse.items() if old.is_like(list(found.recent), found.period))
+        if name := next(known, None):
+            found.count += self._coarse[name].count
+        elif len(self._coarse) == _MAX_COARSE:
+            del self._coarse[min(self._coarse, key=lambda name: self._coarse[name].last.t)]
+        self._coarse[name := name or next(self._names)] = found
+        return [(name, member) for member in found.recent]
+
+    def _is_unexplained(self, pulse: Pulse) -> bool:
+        """Whether it is neither a known beacon's pulse that an overlap has spoilt, nor a piece of one."""
+        heard = (known for coarse in self._coarse.values() for known in coarse.recent)
+        return not (
+            any(
+                track.may_be_in(pulse) or any(p is pulse for p in track.kin)
+                for track in self._tracks.values()
+            )
+            or any(
+                abs(known.middle - pulse.middle) < (known.duration + pulse.duration) / 2 for known in heard
+            )
+        )
 
     def _give(self, name: str, pulse: Pulse) -> str:
         track = self._tracks[name]
@@ -71,10 +121,13 @@ class Tracker:
             keep, drop = sorted((name, earlier), key=int)
             self._replace(earlier, track)
             self._tracks[keep] = self._tracks.pop(drop)
-            self.merged = {old: keep if new == drop else new for old, new in self.merged.items()}
-            self.merged[drop] = keep
+            self._alias(drop, keep)
             return keep
         return name
+
+    def _alias(self, drop: str, keep: str) -> None:
+        self.merged = {old: keep if new == drop else new for old, new in self.merged.items()}
+        self.merged[drop] = keep
 
     def _confirm(self, train: Train) -> list[tuple[str, Pulse]]:
         self._pool = [pulse for pulse in self._pool if all(pulse is not member for member in train.pulses)]
@@ -93,11 +146,22 @@ class Tracker:
         self._pool = waiting[::-1]
         for pulse in track.recent:
             self._note_rivals(track, pulse)
+        for other in self._tracks.values():
+            other.kin = deque((p for p in other.kin if all(p is not own for own in given)), other.kin.maxlen)
+        for pulse in self._pool:
+            track.note_stray(pulse)
+        former = next((n for n, old in self._coarse.items() if old.is_like(train.pulses, train.period)), None)
+        if former:
+            told = self._coarse.pop(former)
+            given = [pulse for pulse in given if all(pulse is not known for known in told.recent)]
+            track.count = told.count + len(given)
         if name := self._predecessor(track):
             self._replace(name, track)
+            if former:
+                self._alias(former, name)
         else:
             self._make_room()
-            name = next(self._names)
+            name = former or next(self._names)
             self._tracks[name] = track
         return [(name, pulse) for pulse in sorted(given, key=lambda p: p.t)]
 
@@ -130,3 +194,7 @@ class Tracker:
         for rival in stalest.rivals:
             rival.rivals.discard(stalest)
         self.merged = {old: new for old, new in self.merged.items() if new != name}
+
+
+def _is_twin(a: Track, b: Track) -> bool:
+    return a is b or (compare.same_carrier(a.last, b.last) and compare.same_field(a.last, b.last))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from avaloc.localizer.tracker.compare import CERTAIN_DB, same_field, similar, time_sigma, whole
 from avaloc.localizer.tracker.signature import Carrier
-from avaloc.records import Pulse
+from avaloc.records import Flag, Pulse
 
 # Every longer period has a whole fraction in this range, and is followed as that with missing pulses.
 SHORTEST_PERIOD_S = 0.66
@@ -95,5 +95,6 @@ def _doubt(train: Train, earlier: Sequence[Pulse]) -> int:
     still = all(itertools.starmap(same_field, itertools.pairwise(train.pulses)))
     if crowded and (train.missed or not still):
         return 2 * (bool(train.missed) + (not still))
-    faint = all(pulse.snr_db < CERTAIN_DB for pulse in train.pulses)
+    # The weak-signal search has proved its trains itself.
+    faint = all(p.snr_db < CERTAIN_DB and Flag.FAINT not in p.flags for p in train.pulses)
     return int(train.period < SHORTEST_PERIOD_S or (faint and train.missed > 0))

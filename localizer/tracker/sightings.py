@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from avaloc.localizer.tracker import compare
+from avaloc.localizer.tracker.doubt import Doubt
 from avaloc.localizer.tracker.online import Tracker
 from avaloc.localizer.tracker.rhythm import LONGEST_PERIOD_S, SHORTEST_PERIOD_S
 from avaloc.localizer.tracker.signature import Estimate, Rhythm, average, width_of
-from avaloc.records import Flag, Pulse
+from avaloc.localizer.tracker.summary import BeaconFlag
+from avaloc.records import Beacon, Flag, Pulse
 
 _TANGLED_DB = 25.0
 _MAX_LOOSE_PULSES = 200  # the strongest are kept; more than this are interference
@@ -23,6 +25,7 @@ class Sighting:
     pulses: list[Pulse]
     rhythm: Rhythm | None = None
     confirmed: bool = False  # by a train of three or more
+    doubt: Doubt | None = None
 
     @cached_property
     def whole(self) -> list[Pulse]:
@@ -56,11 +59,28 @@ class Sighting:
         return compare.unresolvable(pulse.freq_hz - nearest.freq_hz, min(widths))
 
 
-def find_sightings(pulses: Iterable[Pulse]) -> list[Sighting]:
-    """Confirmed trains first, then the pairs and single pulses that they leave unexplained."""
+def track(pulses: Iterable[Pulse]) -> list[tuple[Beacon, list[Pulse]]]:
+    """The beacons that a Tracker makes of a whole capture, each with its pulses in order of time."""
+    tracker = Tracker()
+    given = [item for pulse in sorted(pulses, key=lambda p: p.t) for item in tracker.add(pulse)]
+    members: dict[str, list[Pulse]] = {}
+    for name, pulse in sorted(given, key=lambda item: item[1].t):
+        members.setdefault(tracker.merged.get(name, name), []).append(pulse)
+    beacons = {beacon.beacon: beacon for beacon in tracker.beacons()}
+    return [(beacons[name], train) for name, train in members.items() if name in beacons]
+
+
+def find_sightings(
+    pulses: Sequence[Pulse], tracked: list[tuple[Beacon, list[Pulse]]] | None = None
+) -> list[Sighting]:
+    """Confirmed trains first, then the pairs and single pulses that they leave unexplained.
+
+    `tracked` is what `track` makes of the pulses. Beacons that are unresolved have no signature to give.
+    """
     ordered = sorted(filter(compare.plausible, pulses), key=lambda p: p.t)
-    trains = _trains(ordered)
-    taken = {id(pulse) for train in trains for pulse in train.pulses}
+    tracked = track(ordered) if tracked is None else tracked
+    trains = [_train(*found) for found in tracked if BeaconFlag.UNRESOLVED not in found[0].flags]
+    taken = {id(pulse) for _, members in tracked for pulse in members}
     loose = [
         pulse
         for index, pulse in enumerate(ordered)
@@ -72,18 +92,9 @@ def find_sightings(pulses: Iterable[Pulse]) -> list[Sighting]:
     return trains + [sighting for sighting in pairs if not _is_tangled(sighting, ordered)]
 
 
-def _trains(pulses: Sequence[Pulse]) -> list[Sighting]:
-    tracker = Tracker()
-    given = [item for pulse in pulses for item in tracker.add(pulse)]
-    members: dict[str, list[Pulse]] = {}
-    for name, pulse in sorted(given, key=lambda item: item[1].t):
-        members.setdefault(tracker.merged.get(name, name), []).append(pulse)
-    periods = {beacon.beacon: beacon.period for beacon in tracker.beacons()}
-    return [
-        Sighting(train, Rhythm(period, 0.0, 0.0).refit(list(filter(compare.whole, train))), confirmed=True)
-        for name, train in members.items()
-        if (period := periods.get(name))
-    ]
+def _train(beacon: Beacon, pulses: list[Pulse]) -> Sighting:
+    rhythm = Rhythm(beacon.period or 0.0, 0.0, 0.0).refit(list(filter(compare.whole, pulses)))
+    return Sighting(pulses, rhythm, confirmed=True, doubt=Doubt(beacon.doubt) if beacon.doubt else None)
 
 
 def _is_echo(pulses: Sequence[Pulse], index: int) -> bool:

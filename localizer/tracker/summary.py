@@ -5,8 +5,11 @@ import math
 import statistics
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from avaloc import standard
 from avaloc.localizer.tracker.compare import CERTAIN_DB, carrier_sigma, edge_sigma
+from avaloc.localizer.tracker.doubt import Doubt
 from avaloc.localizer.tracker.signature import Carrier, Rhythm, average, width_of
 from avaloc.records import Beacon, Flag, Pulse
 
@@ -30,6 +33,9 @@ class BeaconFlag(enum.StrEnum):
     UNSTEADY_PERIOD = "unsteady_period"
     FEW_PULSES = "few_pulses"
     AMBIGUOUS = "ambiguous"
+    FAINT = "faint"
+    UNRESOLVED = "unresolved"
+    DOUBTFUL = "doubtful"
 
 
 def describe(name: str, runs: Sequence[Sequence[Pulse]], count: int, rhythm: Rhythm | None) -> Beacon:
@@ -46,7 +52,8 @@ def describe(name: str, runs: Sequence[Sequence[Pulse]], count: int, rhythm: Rhy
         and abs(carrier.drift) * (longest[-1].t - longest[0].t) > max(_DRIFT_HZ, 4 * carrier.hz.scatter),
         BeaconFlag.LEAK: _leaks(pulses),
         BeaconFlag.SHORT_PULSE: width.value + 2 * width.sigma + _TIMING_SLACK_S < standard.MIN_WIDTH_S,
-        BeaconFlag.FEW_PULSES: len(pulses) < 3,
+        BeaconFlag.FEW_PULSES: max(len(pulses), count // 2) < 3,
+        BeaconFlag.FAINT: is_faint(pulses),
     }
     period = None
     if rhythm is not None:
@@ -68,6 +75,18 @@ def describe(name: str, runs: Sequence[Sequence[Pulse]], count: int, rhythm: Rhy
         snr_db=statistics.median(p.snr_db for p in pulses),
         flags=[flag.value for flag in BeaconFlag if flags.get(flag)],
     )
+
+
+def is_faint(pulses: Sequence[Pulse]) -> bool:
+    """Whether most of the latest were found only by adding up."""
+    latest = pulses[-5:]
+    return 2 * sum(Flag.FAINT in pulse.flags for pulse in latest) > len(latest)
+
+
+def doubted(beacon: Beacon, doubt: Doubt | None) -> Beacon:
+    if doubt is None:
+        return beacon
+    return replace(beacon, flags=[*beacon.flags, BeaconFlag.DOUBTFUL.value], doubt=doubt.value)
 
 
 def _gaps_are_real(pulses: Sequence[Pulse]) -> bool:

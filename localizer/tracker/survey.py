@@ -9,7 +9,7 @@ from avaloc.localizer.tracker import twins
 from avaloc.localizer.tracker.clusters import NO_MATCH, Cluster, assign, cost_matrix, find_clusters
 from avaloc.localizer.tracker.sightings import Sighting, find_sightings
 from avaloc.localizer.tracker.signature import Rhythm
-from avaloc.localizer.tracker.summary import BeaconFlag, describe
+from avaloc.localizer.tracker.summary import BeaconFlag, describe, doubted
 from avaloc.records import Beacon, Pose, Pulse
 
 _CLEAR_MARGIN = 2.5  # in log-likelihood
@@ -97,6 +97,8 @@ def _result(name: str, seen: _Seen, ambiguous: bool) -> tuple[Beacon, dict[int, 
     rhythm = Rhythm(period.value, period.sigma, period.scatter) if period else None
     count = sum(len(s.pulses) for s in seen.values())
     beacon = describe(name, [s.whole for s in seen.values()], count, rhythm)
+    doubts = [s.doubt for s in seen.values() if s.doubt]
+    beacon = doubted(beacon, doubts[0] if 2 * len(doubts) > len(seen) else None)
     if ambiguous:
         beacon.flags.append(BeaconFlag.AMBIGUOUS.value)
     return beacon, {capture: sighting.pulses for capture, sighting in seen.items()}

@@ -2,17 +2,26 @@
 
 import bisect
 import math
+from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
 from avaloc.localizer.tracker import compare
 from avaloc.localizer.tracker.compare import GATE, TOUCH_S
+from avaloc.localizer.tracker.doubt import Doubt, doubt, is_kin
 from avaloc.localizer.tracker.rhythm import Train
 from avaloc.localizer.tracker.signature import Carrier, Rhythm, width_of
+from avaloc.localizer.tracker.summary import is_faint
 from avaloc.records import Flag, Pulse
 
 MEMORY = 16  # pulses
 
+_HISTORY = 32
+_WHOLE_DB = 25.0  # from here on the detector hears all of any pulse
+_SWEEP_HZ = 60.0
+_PIECE_PERIOD_S = 0.015  # a part of a pulse is timed no better, and two units are seldom closer and in step
+_PARALLEL = 0.9
+_NEWBORN = 3  # pulses. A piece is named first and merged after, so that stored marks keep their numbers
 _PERIOD_WANDER = 5e-5
 _MAX_COAST_SIGMA_S = 0.02  # beyond it the rhythm is lost, and the beacon must be confirmed again
 _SILENT_DRIFT_HZ_S = 0.05  # what a carrier may do unheard ...
@@ -35,6 +44,8 @@ class Track:
     def __init__(self, train: Train) -> None:
         self.recent = list(filter(compare.whole, train.pulses))[-MEMORY:]  # whole pulses, in order of time
         self.count = len(train.pulses)
+        self.history = deque(train.pulses, maxlen=_HISTORY)  # of any kind, and from before a silence too
+        self.kin: deque[Pulse] = deque(maxlen=2 * _HISTORY)  # stray pulses that seem to be its own
         self.present = self.last.t  # when it was last heard, or masked
         self.rivals: set[Track] = set()  # heard at the same time, so certainly other transmitters
         self.rhythm = Rhythm(train.period, train.jitter, train.jitter)
@@ -46,6 +57,7 @@ class Track:
 
     def add(self, pulse: Pulse) -> None:
         self.count += 1
+        self.history.append(pulse)
         self.present = max(self.present, pulse.t)
         if compare.whole(pulse):
             bisect.insort(self.recent, pulse, key=lambda p: p.middle)
@@ -99,6 +111,31 @@ class Track:
             and compare.unresolvable(pulse.freq_hz - self.last.freq_hz, min(pulse.duration, self.width.value))
         )
 
+    def was_due_in(self, pulse: Pulse) -> bool:
+        """Whether `pulse` shares time with one that this beacon sent or should have sent."""
+        gap = pulse.middle - self._nearest(pulse).middle
+        late = abs(math.remainder(gap, self.rhythm.period))
+        return abs(gap) < _HANDOVER_S * 2 and late < (pulse.duration + self.width.value) / 2 + TOUCH_S
+
+    def note_stray(self, pulse: Pulse) -> None:
+        """One that went to no beacon. What overlaps have spoilt of its own pulses does not count."""
+        if is_kin(pulse, self._nearest(pulse)) and (not pulse.flags or not self.was_due_in(pulse)):
+            self.kin.append(pulse)
+
+    def doubt(self) -> Doubt | None:
+        return doubt(sorted(self.history, key=lambda pulse: pulse.t), self.kin, self.rhythm.period)
+
+    def is_piece_of(self, other: "Track") -> bool:
+        """Whether the two are one beacon: of a weak pulse whose carrier sweeps, only a part may be heard."""
+        if not (
+            min(self.recent[0].snr_db, other.last.snr_db) < _WHOLE_DB
+            and abs(self.last.freq_hz - other.last.freq_hz) < _SWEEP_HZ
+            and abs(self.rhythm.period - other.rhythm.period) < _PIECE_PERIOD_S
+            and all(map(other.was_due_in, self.recent[:3]))
+        ):
+            return False
+        return other not in self.rivals or compare.cosine(self.last, other._nearest(self.last)) > _PARALLEL
+
     def excludes(self, other: "Track", pulse: Pulse) -> bool:
         """Whether `other` sent `pulse` too close to one of ours for a single transmitter."""
         apart = abs(self._nearest(pulse).middle - pulse.middle)
@@ -113,6 +150,10 @@ class Track:
 
     def continues(self, old: "Track") -> bool:
         """Whether this is `old` again: after a silence, or with its timing, carrier or width changed."""
+        if (
+            is_faint(self.recent) or is_faint(old.recent) or len(self.recent) > _NEWBORN
+        ) and self.is_piece_of(old):
+            return True
         if old in self.rivals:
             return False
         at_once = self.recent[0].t - old.present < _HANDOVER_S
@@ -174,5 +215,7 @@ class Track:
 
     def inherit(self, old: "Track") -> None:
         self.count += old.count
+        self.history = deque([*old.history, *self.history], maxlen=_HISTORY)
+        self.kin = deque([*old.kin, *self.kin], maxlen=2 * _HISTORY)
         self.rivals |= old.rivals
         self.rhythm = replace(self.rhythm, jitter=max(self.rhythm.jitter, old.rhythm.jitter))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from avaloc.localizer.tracker import Tracker, mismatch
+from avaloc.localizer.tracker import BeaconFlag, Doubt, Tracker, mismatch
 from avaloc.localizer.walk import verdict
 from avaloc.localizer.walk.sightings import usable
 from avaloc.localizer.walk.victim import Victim
@@ -27,9 +27,13 @@ class Run:
     receiver: str
     offset: float  # from its clock to the search's
     last: Pulse
-    blended_at: float = -math.inf  # the latest mixture of pulses that went to no beacon
+    # When the latest mixtures of pulses came that went to no beacon.
+    blends: deque[float] = field(default_factory=lambda: deque(maxlen=4))
     tracker: Tracker = field(default_factory=Tracker)
     entries: dict[str, "Entry"] = field(default_factory=dict)  # by the tracker's name
+
+    def is_blended(self, since: float, times: int = 1) -> bool:
+        return sum(t > since for t in self.blends) >= times
 
 
 @dataclass(eq=False)
@@ -46,9 +50,13 @@ class Entry:
     marked: bool = False
     fix: Fix | None = None  # kept from when it was last asked for, until the next pulse
 
+    def doubt(self) -> Doubt | None:
+        run, name = self.source
+        return run.tracker.doubt(name)
+
     def describe(self) -> Beacon:
         run, name = self.source
-        beacon = next((beacon for beacon in run.tracker.beacons() if beacon.beacon == name), self.beacon)
+        beacon = run.tracker.beacon(name) or self.beacon
         flags = [*beacon.flags, "moving"] if self.victim.motion.moving else beacon.flags
         return msgspec.structs.replace(beacon, beacon=self.name, pulses=self.pulses, flags=flags)
 
@@ -60,6 +68,8 @@ class Roster:
         self._settings = settings
         self._aliases: dict[str, Entry] = {}
         self._names = map(str, itertools.count(1))
+        # Unresolved signals are named apart, so that they shift no number that a stored mark refers to.
+        self._unresolved_names = map("U{}".format, itertools.count(1))
         self._now = 0.0
 
     def find(self, name: str) -> Entry | None:
@@ -70,17 +80,22 @@ class Roster:
         run = self._run(pulse)
         given = run.tracker.add(pulse)
         if not given and Flag.UNRESOLVED in pulse.flags:
-            run.blended_at = pulse.t
+            run.blends.append(pulse.t)
         for old, new in run.tracker.merged.items():
             if (entry := run.entries.pop(old, None)) and run.entries.setdefault(new, entry) is not entry:
                 self._merge(run.entries[new], entry)
         for name, member in given:
-            if name not in run.entries:
+            known = run.entries.get(name)
+            if known is None or (
+                _is_unresolved(known.beacon) and not _is_unresolved(run.tracker.beacon(name))
+            ):
                 run.entries[name] = self._entry(run, name, [member for _, member in given])
+                if known:
+                    self._merge(run.entries[name], known)
             entry = run.entries[name]
             entry.source, entry.latest, entry.pulses = (run, name), member, entry.pulses + 1
             entry.fix = None
-            entry.heard.setdefault(run, deque(maxlen=4)).append(member)
+            entry.heard.setdefault(run, deque(maxlen=8)).append(member)
             if member.pose is not None:
                 entry.victim.add(member, member.pose, member.middle + run.offset)
             if entry.pulses % RECONCILE_EVERY == 0:
@@ -95,7 +110,9 @@ class Roster:
             if len(self.runs) == MAX_RUNS:
                 self._forget(self.runs.pop(next(iter(self.runs))))
             run = Run(pulse.receiver, self._now - pulse.t, pulse)
-        self.runs[pulse.receiver, pulse.run], run.last = run, pulse
+        self.runs[pulse.receiver, pulse.run] = run
+        if Flag.FAINT not in pulse.flags or pulse.t > run.last.t:  # faint pulses come late
+            run.last = pulse
         self._now = max(self._now, pulse.t + run.offset)
         return run
 
@@ -106,17 +123,25 @@ class Roster:
 
     def _entry(self, run: Run, name: str, pulses: list[Pulse]) -> Entry:
         """The known transmitter that a run's new beacon is, or else a new one."""
-        beacon = next(beacon for beacon in run.tracker.beacons() if beacon.beacon == name)
+        beacon = run.tracker.beacon(name)
+        assert beacon is not None
         placed = [(pulse, pulse.pose) for pulse in pulses[-3:] if pulse.pose is not None and usable(pulse)]
         for entry in self._alike(
-            beacon, run.receiver, [e for e in self.entries.values() if run not in e.heard]
+            beacon,
+            run.receiver,
+            [
+                e
+                for e in self.entries.values()
+                if run not in e.heard and _is_unresolved(e.beacon) <= _is_unresolved(beacon)
+            ],
         ):
             fits = [entry.victim.could_have_sent(p, pose, p.middle + run.offset) for p, pose in placed]
             if 2 * sum(fits) >= len(fits) or entry.victim.motion.moving:
                 return entry
         if len(self.entries) == MAX_ENTRIES:
             self._remove(min(self.entries.values(), key=lambda entry: (entry.marked, entry.pulses)), None)
-        entry = Entry(next(self._names), Victim(self._settings), beacon, (run, name), pulses[-1])
+        names = self._unresolved_names if _is_unresolved(beacon) else self._names
+        entry = Entry(next(names), Victim(self._settings), beacon, (run, name), pulses[-1])
         self.entries[entry.name] = entry
         return entry
 
@@ -141,7 +166,9 @@ class Roster:
             self._merge(entry, alike[0])
 
     def _merge(self, *pair: Entry) -> None:
-        keep, drop = sorted(pair, key=lambda entry: int(entry.name))
+        keep, drop = sorted(
+            pair, key=lambda entry: (_is_unresolved(entry.beacon), int(entry.name.lstrip("U")))
+        )
         # Suspicion of motion outweighs precision: merging must not clear a rescuer's beacon.
         keep.victim = min(
             (entry.victim for entry in pair),
@@ -159,6 +186,10 @@ class Roster:
                     del names[name]
                 else:
                     names[name] = heir
+
+
+def _is_unresolved(beacon: Beacon | None) -> bool:
+    return beacon is not None and BeaconFlag.UNRESOLVED in beacon.flags
 
 
 def _together(*pair: Entry) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from avaloc.arrays import Array
 from avaloc.dipole import MU0_4PI
 from avaloc.frames import antenna_to_world
+from avaloc.localizer.ellipticity import field_cov
 from avaloc.records import Pose, Pulse
 from avaloc.settings.search import SearchSettings
 from avaloc.standard import MAX_MOMENT_AM2, MIN_MOMENT_AM2
@@ -82,7 +83,7 @@ def sighting(pulse: Pulse, pose: Pose, time: float, sensor: int, settings: Searc
         antenna_to_world(pose.heading, pose.pitch, pose.roll),
         strength,
         np.divide(pulse.b, strength),
-        _as_covariance(np.divide(pulse.b_cov, strength**2)),
+        _as_covariance(field_cov(pulse) / strength**2),
         [max(error, MIN_POSITION_ERROR_M) ** 2 for error in (horizontal, vertical)],
         [math.radians(min(max(error, MIN_ANGLE_ERROR_DEG), 180)) ** 2 for error in (heading, tilt)],
     )

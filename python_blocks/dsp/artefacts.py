@@ -10,6 +10,7 @@ from .window import Window
 _SHARED_EDGE_S = 0.004
 _CLOSE_BEATS = 1.5
 _LEAK = 10 ** (-28 / 10)
+_DIP = 4.0  # a carrier that dips to half its height is this much stronger than the dip
 _SPUR = 10 ** (-25 / 10)
 _ALIKE = 10.0  # in power: a keyed carrier holds only part of a stretch that sweeps
 _SIDEBAND = 0.1  # of the carrier's energy: a ripple of 60 %
@@ -67,8 +68,8 @@ def is_fragment(piece: Burst, pulse: Burst, window: Window) -> bool:
     """Whether the two are one pulse with one waveform, and not two transmitters whose fields are parallel."""
     size, near = window.size, window.context
     if (
-        piece.steady
-        or pulse.steady
+        piece.is_tone
+        or pulse.is_tone
         or not piece.touches(pulse, near)
         or piece.energy(size) > pulse.energy(size)
     ):
@@ -82,7 +83,7 @@ def is_fragment(piece: Burst, pulse: Burst, window: Window) -> bool:
             piece, pulse, window, _TURNED if abutting else _PARALLEL
         )  # the carrier has moved on
     inside = first - 3 * near <= begin and end <= last + 3 * near
-    at_edge = any(abs(p - q) < near for p in (begin, end) for q in (first, last))
+    at_edge = any(abs(p - q) < near for p in (piece.start, piece.stop) for q in (pulse.start, pulse.stop))
     in_step = max(abs(begin - first), abs(end - last)) < near + tolerance
     echo = at_edge and (beats(piece, pulse, size) < _CLOSE_BEATS or piece.power < _SPUR * pulse.power)
     explained = measured or ((echo or in_step) and piece.energy(size) < _SIDEBAND * pulse.energy(size))
@@ -99,24 +100,28 @@ def is_spur(weak: Burst, strong: Burst, window: Window) -> bool:
     )
 
 
-def is_leak(weak: Burst, strong: Burst, window: Window) -> bool:
-    """An old transmitter's carrier between its pulses, which may restart in phase at each."""
-    long = weak.length(window.size) > _LONG_S * window.base.rate
+def goes_on(carrier: Burst, pulse: Burst, window: Window) -> bool:
+    """Whether `carrier` is the pulse's own, outside the pulse. It may restart in phase at each."""
+    long = carrier.length(window.size) > _LONG_S * window.base.rate
     return (
-        weak.power < _LEAK * strong.power
-        and not strong.steady
-        and (long or not math.isfinite(weak.stop - weak.start))
-        and weak.touches(strong, window.context + 2 * weak.edge_uncertainty(window.size))
-        and _share_a_carrier(weak, strong, window)
-        and are_parallel(weak, strong, window, 0.7)
+        not pulse.steady
+        and carrier.power < (_DIP if carrier.steady else _LEAK) * pulse.power
+        and (long or not math.isfinite(carrier.stop - carrier.start))
+        and carrier.touches(pulse, window.context + 2 * carrier.edge_uncertainty(window.size))
+        and _share_a_carrier(carrier, pulse, window)
+        and are_parallel(carrier, pulse, window, 0.7)
     )
+
+
+def is_leak(weak: Burst, strong: Burst, window: Window) -> bool:
+    """An old transmitter's carrier between its pulses."""
+    return weak.power < _LEAK * strong.power and goes_on(weak, strong, window)
 
 
 def is_tone_residue(burst: Burst, tone: Burst, window: Window) -> bool:
     """What the model misses of a tone that wanders, or that changes as the antenna moves."""
     size = window.size
-    endless = tone.steady or (tone.start, tone.stop) == (-math.inf, math.inf)
-    if not (endless and tone.touches(burst, window.context)):
+    if not (tone.is_tone and tone.touches(burst, window.context)):
         return False
     spread = abs(tone.sweep) * size / 2 + window.base.omega(_RESIDUE_HZ) + 2 * math.pi / burst.length(size)
     if abs(burst.omega - tone.omega) > spread:

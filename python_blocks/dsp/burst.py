@@ -101,6 +101,11 @@ class Burst:
         twin.__dict__ = self.__dict__ | changes
         return twin
 
+    @property
+    def is_tone(self) -> bool:
+        """Whether it has outlasted any pulse, or has shown no edge yet."""
+        return self.steady or (self.start, self.stop) == (-math.inf, math.inf)
+
     def extent(self, size: int) -> tuple[float, float]:
         begin, end = self.settled - 0.5, size - 0.5
         return (self.start if self.start > begin else begin), (self.stop if self.stop < end else end)
@@ -124,7 +129,7 @@ class Burst:
 
     def max_order(self, size: int, base: Timebase) -> int:
         length = self.length(size)
-        slow = MAX_ORDER if self.steady else 1 + round(_ORDERS_PER_S * length / base.rate)
+        slow = MAX_ORDER if self.is_tone else 1 + round(_ORDERS_PER_S * length / base.rate)
         return min(MAX_ORDER, max(2, slow), int(length / 16))
 
     def touches(self, other: "Burst", margin: float) -> bool:

@@ -10,7 +10,7 @@ from avaloc.arrays import Bools, Complexes
 from avaloc.records import Flag
 from avaloc.settings.signal import DetectorSettings
 
-from .artefacts import is_fragment, is_leak, is_spur, is_tone_residue
+from .artefacts import goes_on, is_fragment, is_leak, is_spur, is_tone_residue
 from .burst import Burst, squares
 from .window import Window
 
@@ -63,7 +63,7 @@ class BurstClassifier:
         window, base = self.window, self.window.base
         if self.is_short(burst):
             return Classification(Kind.SPIKE)
-        if burst.steady or not (math.isfinite(burst.start) or math.isfinite(burst.stop)):
+        if burst.is_tone:
             return Classification(Kind.TONE)
         noise = self._local_noise(burst)
         if self._glrt(burst, noise) < self.threshold:
@@ -97,8 +97,9 @@ class BurstClassifier:
         ]
 
     def leak_db(self, burst: Burst) -> float | None:
+        """Its own carrier between pulses. A dip in a broadcast shows as a pulse with one of about 0 dB."""
         near = self._near(burst, self.window.size / 4)
-        leaks = [other.power for other in near if is_leak(other, burst, self.window)]
+        leaks = [other.power for other in near if goes_on(other, burst, self.window)]
         return 10 * math.log10(max(leaks) / burst.power) if leaks else None
 
     def flags(self, burst: Burst, neighbours: list[Burst]) -> set[Flag]:
@@ -111,9 +112,7 @@ class BurstClassifier:
             Flag.CLIPPED: (self.clipped[body] & ~blanked[body]).any(),
             Flag.CUT_OFF: heard < window.base.ringing / 2 + burst.edge_uncertainty(window.size) / 4,
             Flag.OVERLAP: any(
-                other.touches(burst, 0)
-                and math.isfinite(min(-other.start, other.stop))
-                and not self.is_short(other)
+                other.touches(burst, 0) and not other.is_tone and not self.is_short(other)
                 for other in neighbours
             ),
             Flag.BLANKED: blanked[burst.reach(window.size, -window.base.ringing / 2)].any(),

@@ -27,9 +27,7 @@ def move_edges(fit: JointFit, burst: Burst, held: bool = False) -> bool:
     clear = is_clear(burst, window)
     margin = window.base.samples(_EDGE_REACH_S) if clear else window.size
     # Free to change its strength, a tone could turn into a strong pulse that is not modelled yet.
-    tone = burst.steady or (
-        clear and len(fit.bursts) > 1 and (burst.start, burst.stop) == (-math.inf, math.inf)
-    )
+    tone = burst.steady or (clear and len(fit.bursts) > 1 and burst.is_tone)
     if held := held or burst.order > 0 or tone:
         margin = min(margin, int(0.2 * burst.length(window.size)))
     part = burst.reach(window.size, margin)

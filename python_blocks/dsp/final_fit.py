@@ -28,35 +28,38 @@ def final_fit(search: JointFit) -> JointFit:
     search.release()
     fit = JointFit(window, [burst.copy() for burst in bursts])
     fit.polish(3, tolerance=2.0)
-
-    def allow_for_misfit() -> None:
-        if len(bursts) > 1 and ((misfit := _measured_misfit(window, fit.bursts)).any() or changed):
-            window.weights = 1 / (known + spikes + misfit)
-            fit.solve()
-
-    changed = False
-    allow_for_misfit()  # or a weak pulse's polynomial would follow a strong one's
-    for _ in range(3):
-        _, flexible, order = fit.best_order(FINE)
-        if flexible is None:
-            break
-        flexible.order, changed = order, True
-        fit.solve()
+    # A weak pulse's polynomial must not follow what is too fine for a strong neighbour's own.
+    changed = _follow_motion(fit, FINE * max(burst.energy(window.size) for burst in fit.bursts))
     for burst in fit.bursts:
         if burst.waveform:
             waveform.measure(fit, burst)
             fit.solve()
+    if len(bursts) == 1:
+        return fit
+    if (misfit := _measured_misfit(window, fit.bursts)).any():
+        window.weights, changed = 1 / (known + spikes + misfit), True
+        fit.solve()
     if changed:
-        allow_for_misfit()
+        _follow_motion(fit, 0.0)
     pulses = sorted((burst for burst in fit.bursts if not burst.steady), key=lambda burst: burst.power)
-    moved = False
     for burst in pulses[:-1]:
         if not burst.waveform and move_edges(fit, burst, held=True):
-            moved = True
+            changed = True
             fit.solve()
-    if len(bursts) > 1 and (moved or changed):
+    if changed:
         fit.polish(2, tolerance=2.0)
     return fit
+
+
+def _follow_motion(fit: JointFit, least: float) -> bool:
+    """Add the polynomial terms that gain more energy than `least`. Returns whether there were any."""
+    for count in range(3):
+        gain, flexible, order = fit.best_order()
+        if flexible is None or gain < max(least, FINE * flexible.energy(fit.window.size)):
+            return count > 0
+        flexible.order = order
+        fit.solve()
+    return True
 
 
 def _measured_misfit(window: Window, bursts: list[Burst]) -> Floats:

@@ -137,17 +137,18 @@ class Monitor:
         return [Interference(kind="noise", message=message, range_loss=loss)]
 
     def _tones(self, bursts: list[Burst]) -> list[Interference]:
-        residues = {
-            round(self._base.hertz(burst.omega)): burst.residual_variance for burst in bursts if burst.steady
-        }
-        found = []
-        for offset, residue in sorted(residues.items()):
-            loss = _range_loss(1 + residue)
-            message = f"a steady tone at 457 kHz {offset:+d} Hz is removed for {loss:.0%} of the range"
-            found.append(
-                Interference(kind="tone", message=message, range_loss=loss, freq_hz=CARRIER_HZ + offset)
-            )
-        return found
+        """One note for all: a broadcast that is keyed or modulated is fitted as many."""
+        tones = [burst for burst in bursts if burst.steady]
+        if not tones:
+            return []
+        offsets = sorted({round(self._base.hertz(tone.omega)) for tone in tones})
+        loss = _range_loss(1 + sum(tone.residual_variance for tone in tones))
+        what = f"a steady tone at 457 kHz {offsets[0]:+d} Hz is"
+        if len(offsets) > 1:
+            what = f"steady tones from 457 kHz {offsets[0]:+d} to {offsets[-1]:+d} Hz are"
+        freq_hz = CARRIER_HZ + round(self._base.hertz(max(tones, key=lambda tone: tone.power).omega))
+        message = f"{what} removed for {loss:.0%} of the range"
+        return [Interference(kind="tone", message=message, range_loss=loss, freq_hz=freq_hz)]
 
     def _spikes(self) -> list[Interference]:
         count, size = sum(hop.spikes for hop in self._hops), sum(hop.size for hop in self._hops)

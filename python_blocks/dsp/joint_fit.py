@@ -214,11 +214,8 @@ class JointFit:
             burst.stop = max(burst.stop, burst.start + 1)
         return gain
 
-    def best_order(self, least: float = 0.0) -> tuple[float, Burst | None, int]:
-        """The largest significant gain from a more flexible field, the burst, and its new order.
-
-        A gain below the fraction `least` of a burst's energy does not count.
-        """
+    def best_order(self) -> tuple[float, Burst | None, int]:
+        """The largest significant gain from a more flexible field, the burst, and its new order."""
         window = self.window
         best: tuple[float, Burst | None, int] = (0.0, None, 0)
         for burst, rows, (_, part, _, shape) in self._members():
@@ -229,7 +226,7 @@ class JointFit:
             weighted = self._weighted[rows.start, self._columns(part)]
             sums = (extra * weighted) @ window.residual[:, part].T
             gains = (squares(sums).sum(axis=1) / (extra**2 @ (weighted * shape[0]).real + 1e-30)).cumsum()
-            margins = gains - np.maximum(_ORDER_GAINS[:room], least * burst.energy(window.size))
+            margins = gains - _ORDER_GAINS[:room]
             step = int(margins.argmax())
             if margins[step] > 0 and gains[step] > best[0]:
                 best = (float(gains[step]), burst, burst.order + step + 1)

@@ -101,7 +101,7 @@ class MatchingPursuit:
         """How a known burst could best take up the residual: by turning, or by a waveform of its own."""
         options = []
         for fit in fits:
-            keyed = [burst for burst in fit.bursts if not (burst.steady or burst.waveform)]
+            keyed = [burst for burst in fit.bursts if not (burst.is_tone or burst.waveform)]
             found = [_Growth(gain, b, None) for b in keyed if (gain := waveform.departure(self.window, b))]
             if turning or found or len(keyed) < len(fit.bursts):
                 gain, flexible, order = fit.best_order()
@@ -135,6 +135,7 @@ class MatchingPursuit:
                 burst.steady and burst.modulation_power() < _HELD * burst.power for burst in fit.bursts
             )
             if held and fit.innovation(fresh) < _CALM:
+                fit.lower_orders()
                 continue  # the tones go on as before
             # An edge near the former end of the window was a guess, and so is all that it touches.
             if recent := [b for b in fit.bursts if b.latest_end(window.size) > fresh - window.context]:

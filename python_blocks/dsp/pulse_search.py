@@ -19,6 +19,7 @@ from avaloc.settings.signal import DetectorSettings
 from .artefacts import continues
 from .burst import Burst, Timebase, overlap, within
 from .classifier import LONG, BurstClassifier, Kind
+from .edges import is_clear
 from .final_fit import final_fit
 from .health import Monitor
 from .matched_filter import MatchedFilterBank
@@ -68,7 +69,8 @@ class PulseSearch:
     ) -> None:
         self._base, self._noise, self._monitor, self._start_s = base, noise, monitor, start_s
         self.origin = self._passed = origin  # of the window, and of the next residual
-        self._samples = np.empty((len(noise.density), 0), complex)
+        self._samples = np.empty((len(noise.density), 0), complex)  # less the finished bursts
+        self._weak_pulses = self._samples  # what of those the weak-signal search is to hear
         self._spikes = self._excess_variance = np.empty(0)
         self._last_match = 0.0
         self._unsearched = 0  # samples before the next hop that it must search again
@@ -92,7 +94,7 @@ class PulseSearch:
         self._last_match = trace[-1] if trace.size else 0.0
         window = pursuit.window
         self._mark_tones(window)
-        residual = self._pass_on(window, last)
+        residual = self._pass_on(pursuit, last)
         if due := self._due(window, last):
             pursuit.reconsider(due)
         pulses = self._finish(pursuit, due, clipped) if due and (due := self._due(window, last)) else []
@@ -100,21 +102,29 @@ class PulseSearch:
         self._monitor.observe(window, fresh.shape[1], self.bursts + self._finished, pursuit.exhausted)
         return Hop(pulses, residual, trace)
 
-    def _pass_on(self, window: Window, last: bool) -> Residual:
-        first = self._passed - self.origin
+    def _pass_on(self, pursuit: MatchingPursuit, last: bool) -> Residual:
+        """Weak pulses stay in, so that their train is not mistaken for another that shares a few of them."""
+        window, first = pursuit.window, self._passed - self.origin
         part = slice(first, max(first, window.size - (0 if last else self._base.samples(_FINAL_S))))
-        weights = window.weights[part].copy()
+        samples = window.residual[:, part] + self._whitener @ self._weak_pulses[:, part]
+        weights, told = window.weights[part].copy(), np.zeros(part.stop - first, bool)
         for burst in self.bursts + self._finished:
             recent = burst.stop + window.context > first and not burst.steady
-            if recent and (covered := overlap(part, burst.reach(window.size, window.context))):
+            if not (recent and (covered := overlap(part, burst.reach(window.size, window.context)))):
+                continue
+            told[within(covered, part)] = True
+            if is_clear(burst, window):
                 weights[within(covered, part)] = 0
+            elif burst in self.bursts:
+                samples += pursuit.fit_of(burst).wave(burst, part)
         self._passed = self.origin + part.stop
-        return Residual(self.origin + first, window.residual[:, part].copy(), weights, self._colourer)
+        return Residual(self.origin + first, samples, weights, told, self._colourer)
 
     def _slide(self, fresh: Complexes) -> None:
         drop = max(0, self._samples.shape[1] + fresh.shape[1] - self._base.samples(_WINDOW_S))
         blank = np.zeros(fresh.shape[1])
         self._samples = np.concatenate([self._samples[:, drop:], fresh], axis=1)
+        self._weak_pulses = np.concatenate([self._weak_pulses[:, drop:], np.zeros_like(fresh)], axis=1)
         self._spikes = np.concatenate([self._spikes[drop:], blank])
         self._excess_variance = np.concatenate([self._excess_variance[drop:], blank])
         self.origin += drop
@@ -236,7 +246,9 @@ class PulseSearch:
                     pulses.append(measurer.measure(burst, found.noise, pursuit.exhausted))
                 if found.kind is not Kind.NOISE:
                     part = burst.support(window.size, self._base)
-                    self._samples[:, part] -= self._colourer @ fit.wave(burst, part)
+                    self._samples[:, part] -= (wave := self._colourer @ fit.wave(burst, part))
+                    if not is_clear(burst, window):
+                        self._weak_pulses[:, part] += wave
                     self._excess_variance += measurer.leftover(burst)
                     self._finished.append(burst.copy(coef=burst.coef @ self._colourer.T))
                 elif found.noise is not None:  # it stays, and may yet prove to be the start of a long pulse

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from avaloc.arrays import Array, Complexes, Floats
+from avaloc.arrays import Array, Bools, Complexes, Floats
 
 from .burst import squares
 
 _BLOCK = 4  # samples that are summed once the carrier is out: the resolution of the edges
-_CAP = 20.0  # E/N0: what one pulse can add, so that it takes four or more to make a train
+_CAP = 20.0  # E/N0: the most that one pulse can add, so that no single event makes a train
 _HEARD = 0.6  # of a slot, for it to count
 _FEWEST = 4
 _NOISE_SLACK = 1.1  # a slot's power over the noise's, by chance
@@ -45,15 +45,24 @@ class Slots(NamedTuple):
     variances: Floats  # of each channel
     energies: Floats
 
+    def where(self, chosen: Bools) -> "Slots":
+        return Slots(*(column[chosen] for column in self))
+
     def significance(self) -> tuple[float, int]:
         """−ln of the chance that noise gives as much in the latest few, and how many give the most.
 
         The pulses count by their energy, which no motion changes, or along one direction if they keep it.
         """
-        counts, channels = np.arange(_FEWEST, len(self.energies) + 1), self.phasors.shape[1]
-        if not counts.size:
+        if len(self.energies) < _FEWEST:
             return 0.0, 0
-        scales = np.sqrt(np.minimum(1, _CAP / (self.energies + 1e-30)) / self.variances)
+        count = _FEWEST + int(self._scores(_CAP).argmax())
+        # A train that meets only some of another's pulses is strong in few of its slots.
+        typical = np.sort(self.energies[-count:])[count // 3]
+        return float(self._scores(min(_CAP, 2 * typical + self.phasors.shape[1]))[count - _FEWEST]), count
+
+    def _scores(self, cap: float) -> Floats:
+        counts, channels = np.arange(_FEWEST, len(self.energies) + 1), self.phasors.shape[1]
+        scales = np.sqrt(np.minimum(1, cap / (self.energies + 1e-30)) / self.variances)
         latest = (self.phasors * scales[:, None])[::-1]
         powers = np.linalg.eigvalsh(
             (latest[:, :, None] * latest[:, None].conj()).cumsum(axis=0)[_FEWEST - 1 :]
@@ -62,8 +71,7 @@ class Slots(NamedTuple):
         # An upper bound on the tail of a complex Wishart matrix's largest eigenvalue.
         terms = counts + channels - 1
         along = special.gammaincc(terms, powers[:, -1]) * special.comb(terms - 1, channels - 1)
-        scores = -np.log(np.minimum(anywhere, along) + 1e-300)
-        return float(scores.max()), _FEWEST + int(scores.argmax())
+        return -np.log(np.minimum(anywhere, along) + 1e-300)
 
 
 class TrainFit:
@@ -135,7 +143,9 @@ class TrainFit:
         first, last = self._edges(middles, width)
         weights = self._weights[last] - self._weights[first]
         energies = squares(self._sums[:, last] - self._sums[:, first]).sum(axis=0) / (weights + 1e-9)
-        return (np.minimum(energies, _CAP) - len(self._blocks) * (weights > 0)).sum(axis=-1)
+        # Strong pulses count for less, but still for more the better they are caught.
+        tamed = np.minimum(energies, _CAP * (1 + np.log(np.maximum(energies / _CAP, 1))))
+        return (tamed - len(self._blocks) * (weights > 0)).sum(axis=-1)
 
     def _tune(self, changes: Floats) -> None:
         train = self.train

@@ -45,11 +45,11 @@ def as_one(burst: Burst, fit: JointFit) -> Rival | None:
     pieces = [
         other
         for other in fit.bursts
-        if not other.steady
+        if not other.is_tone
         and other.touches(burst, window.context)
         and are_parallel(burst, other, window, _ONE_SOURCE)
     ]
-    if len(pieces) < 2:
+    if len(pieces) < 2 or burst.is_tone:
         return None
     strongest = max(pieces, key=lambda piece: piece.energy(window.size))
     whole = _hull([piece for piece in pieces if piece.power > strongest.power / 30])

@@ -2,7 +2,7 @@
 
     what the detector leaves ─► Fold, for each width ─► TrainFit: is it real? ─► a faint pulse each period
 
-Its input has the detector's pulses blanked, so no pulse is reported twice.
+A pulse that the detector has found by itself adds to its train, but is not reported again.
 """
 
 import bisect
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from avaloc import standard
-from avaloc.arrays import Array, Complexes, Floats
+from avaloc.arrays import Array, Bools, Complexes, Floats
 from avaloc.records import Flag
 
 from .burst import Timebase
@@ -31,8 +31,9 @@ _MEMORY_S = 16.0
 _MAX_TRAINS = 6
 # benchmarks/faint.py measures what noise reaches of these two, and what a beacon does.
 _CANDIDATE_SIGMAS = 6.3
-_ACQUIRE = 34.0  # −ln of a chance
+_ACQUIRE = 33.0  # −ln of a chance
 _HOLD = 9.0
+_OWN_PROOF = 20.0
 _LATELY = 6  # pulses, which must still stand two standard deviations out of the noise
 _WORTH_SENDING = 1.5  # a slot's energy over the noise's mean: at 9 dB, 19 in 20 have it
 _BACKLOG = 4  # pulses that are sent of a new train's past
@@ -43,11 +44,12 @@ log = logging.getLogger(__name__)
 
 
 class Residual(NamedTuple):
-    """A stretch of the stream, less all that the detector has explained."""
+    """A stretch of the stream, less the tones and the clear pulses."""
 
     first: int
     samples: Complexes  # whitened
-    weights: Floats  # 1 for plain noise, 0 where a pulse was
+    weights: Floats  # 1 for plain noise, 0 where a clear pulse was
+    told: Bools  # where the detector has found a pulse by itself
     colourer: Complexes  # undoes the whitening
 
 
@@ -80,8 +82,9 @@ class WeakSignalSearch:
             Fold(Template(base, w, self._merge, self._band_hz), self._rate, channels) for w in widths
         ]
         self._longest = round(2 * widths[-1] * self._rate)
-        self._waiting: list[Array] = []  # weighted samples with their weights below, at the stream's rate
+        self._waiting: list[Array] = []  # weighted samples over their weights and `told`, not merged yet
         self._samples, self._weights = np.empty((channels, 0), np.complex64), np.empty(0, np.float32)
+        self._told = np.empty(0, bool)
         self._colourers: list[tuple[int, Complexes]] = []
         self._tracks: list[_Track] = []
         self._origin = 0  # of `_samples`, in merged samples
@@ -93,9 +96,11 @@ class WeakSignalSearch:
         if gap > _MEMORY_S / 2 * self._rate * self._merge:
             self._restart(residual.first)
         elif gap:
-            self._waiting.append(np.zeros((len(self._samples) + 1, int(gap)), np.complex64))
+            self._waiting.append(np.zeros((len(self._samples) + 2, int(gap)), np.complex64))
         self._position = residual.first + len(residual.weights)
-        self._waiting.append(np.vstack([residual.samples * residual.weights, residual.weights]))
+        self._waiting.append(
+            np.vstack([residual.samples * residual.weights, residual.weights, residual.told])
+        )
         self._colourers.append((residual.first // self._merge, residual.colourer))
         batch, found = round(_BATCH_S * self._rate) * self._merge, []
         while (count := min(batch, sum(part.shape[1] for part in self._waiting))) == batch or (
@@ -109,15 +114,16 @@ class WeakSignalSearch:
 
     def _restart(self, first: int) -> None:
         self._origin = first // self._merge
-        self._samples, self._weights = self._samples[:, :0], self._weights[:0]
+        self._samples, self._weights, self._told = self._samples[:, :0], self._weights[:0], self._told[:0]
         self._waiting, self._colourers, self._tracks = [], [], []
         for fold in self._folds:
             fold.restart(self._origin)
 
     def _append(self, merged: Array) -> None:
         drop = max(0, len(self._weights) + merged.shape[1] - round(_MEMORY_S * self._rate))
-        self._samples = np.concatenate([self._samples[:, drop:], merged[:-1]], axis=1, dtype=np.complex64)
-        self._weights = np.concatenate([self._weights[drop:], merged[-1].real], dtype=np.float32)
+        self._samples = np.concatenate([self._samples[:, drop:], merged[:-2]], axis=1, dtype=np.complex64)
+        self._weights = np.concatenate([self._weights[drop:], merged[-2].real], dtype=np.float32)
+        self._told = np.concatenate([self._told[drop:], merged[-1].real > 0])
         self._origin += drop
         del self._colourers[: max(0, self._colourer_at(self._origin))]
 
@@ -202,9 +208,7 @@ class WeakSignalSearch:
         noise = len(self._samples) * len(lately)
         if score > _HOLD and lately.sum() > noise + 2 * math.sqrt(noise) and fit.between() < 2 * _MAX_BETWEEN:
             return self._send(track, slots, count)
-        log.debug(
-            "%.3f s: %s: faded, or strong enough to stand alone", self._now_s, self._describe(track.train)
-        )
+        log.debug("%.3f s: %s: faded, or grown clear", self._now_s, self._describe(track.train))
         self._tracks.remove(track)
         return []
 
@@ -216,8 +220,16 @@ class WeakSignalSearch:
         # The train's own errors, as benchmarks/faint.py finds them. Its pulses all share them.
         vagueness = (1 + channels / energy) / math.sqrt(energy * count)
         droop = math.cos(math.pi * offset_hz / self._rate / self._merge * (self._merge - 1))
+        firsts, lasts = (
+            (slots.middles - self._origin + side * train.width / 2).astype(int) for side in (-1, 1)
+        )
+        told = np.append(0, self._told.cumsum())
+        untold = slots.where(told[lasts.clip(0, len(told) - 1)] == told[firsts.clip(0)])
         pulses = []
-        for middle, phasor, variance, heard in zip(*slots, strict=True):
+        # A train may rest on the pulses of another that the detector has found, and its own be noise.
+        if len(untold.middles) < len(slots.middles) and untold.significance()[0] < _OWN_PROOF:
+            untold = untold.where(np.zeros(len(untold.middles), bool))
+        for middle, phasor, variance, heard in zip(*untold, strict=True):
             if middle > track.sent + train.period / 2 and heard > _WORTH_SENDING * channels:
                 to_field = self._to_field(offset_hz) @ self._colourers[self._colourer_at(middle)][1] / droop
                 pulses.append(

@@ -14,6 +14,7 @@ from .burst import Burst, Timebase
 # A real transmitter departs from the model. Treating that as noise which grows with the pulse keeps
 # the remainder from being reported, and lets a pulse over 40 dB weaker be found beneath.
 _BODY_MISFIT = 3e-4
+_TONE_SHARE = 0.01  # of that, for a burst with no edge yet. Left unfitted, it would pass for noise
 _EDGE_MISFIT = 1e-2
 _EDGE_DECAY_S = 1.5e-3
 
@@ -78,8 +79,9 @@ class Window:
         """The variance that stands for the bursts' departure from the model."""
         variance = np.zeros(self.size)
         for burst in bursts:
+            share = _TONE_SHARE if burst.is_tone else 1.0
             variance[burst.reach(self.size, 0)] += (
-                burst.residual_variance if burst.steady else body * burst.power
+                burst.residual_variance if burst.steady else share * body * burst.power
             )
             level = _EDGE_MISFIT * burst.power
             if level < 0.05:

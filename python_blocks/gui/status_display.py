@@ -12,7 +12,6 @@ from avaloc.blocks.gui import display
 from avaloc.records import Interference
 
 _SILENCE_S = 2.0
-_HARMLESS_LOSS = 0.02  # of the range; most radios have a DC spike that costs none
 _STATES = {"ok": "Receiving from", "no_samples": "No samples from", "finished": "End of"}
 
 
@@ -55,9 +54,7 @@ class StatusDisplay(display.Display, gr.basic_block):
         silent = time.monotonic() - self._heard > _SILENCE_S
         state = "no_samples" if report.state == "ok" and (silent or report.problem) else report.state
         troubles = [report.message, report.problem, "clipping" * report.clipping, *report.warnings]
-        troubles += [
-            i.message for i in report.interference if i.kind != "tone" or i.range_loss > _HARMLESS_LOSS
-        ]
+        troubles += [item.message for item in report.interference if item.matters]
         troubles += [f"{report.lost_s:.2f} s of signal lost"] if report.lost_s else []
         headline = f"{_STATES.get(state, f'{state.capitalize()}:')} {report.source}"
         self.label.setText("  ·  ".join(filter(None, [headline, *troubles])))

@@ -11,6 +11,8 @@ from msgspec import Meta, Struct, field
 
 FORMAT_VERSION = 1
 
+_HARMLESS_LOSS = 0.02  # of the range: a metre, which nobody would notice
+
 # Bounds keep a damaged message from overflowing the arithmetic downstream.
 Name = Annotated[str, Meta(max_length=200)]
 Text = Annotated[str, Meta(max_length=2000)]
@@ -128,6 +130,11 @@ class Interference(Struct, kw_only=True):
     range_loss: Number = 0.0  # the fraction of range lost, in the worst direction
     freq_hz: Number | None = None
 
+    @property
+    def matters(self) -> bool:
+        """Whether to tell of it. Pulses outside the band cost no range, but may be a victim's."""
+        return self.kind not in ("tone", "spikes") or self.range_loss >= _HARMLESS_LOSS
+
 
 class Spectrum(Struct, kw_only=True):
     """Power density summed over channels, in dB relative to unit²/Hz."""
@@ -168,6 +175,7 @@ class Beacon(Record, kw_only=True, tag="beacon"):
     pulses: int
     snr_db: float
     flags: list[str] = field(default_factory=list)
+    doubt: str = ""  # why it is flagged doubtful: irregular or continuous
 
 
 class Rejection(Struct):
@@ -209,6 +217,8 @@ class Guidance(Record, kw_only=True, tag="guidance"):
     turn: float | None = None  # clockwise from the antenna's forward axis, −180 to 180
     distance: float | None = None
     side_step: tuple[float, float] | None = None  # the x, y that would shrink the error most
+    advice: str = ""  # the code behind `message`
+    warnings: list[str] = field(default_factory=list)  # of what it does not lead to
 
 
 LOCATED_RADIUS_M = 0.25

@@ -8,7 +8,7 @@ import click
 from msgspec import structs
 
 from avaloc.cli.capture_options import capture_options
-from avaloc.cli.options import json_option, with_settings
+from avaloc.cli.options import json_option, linear_limit_option, with_settings
 from avaloc.cli.output import note, progress, say, say_json
 from avaloc.errors import InputError
 from avaloc.settings import Settings
@@ -36,6 +36,7 @@ Correct the rows to what you measured, then run: avaloc calibrate PLACEMENTS.csv
               help="Calibration to write [antenna.toml].")  # fmt: skip
 @click.option("--moment", type=float, metavar="A·m²", help="The beacon's peak moment, if it is known.")
 @click.option("--force", is_flag=True, help="Replace the output file if it exists.")
+@linear_limit_option
 @capture_options
 @json_option
 @with_settings
@@ -68,9 +69,10 @@ def command(
             readings.append(_measure(placement, settings, f"{placements_file}, line {placement.line}"))
             show(len(readings) / len(placements))
     outcome = fit(placements, readings, str(placements_file), moment)
-    outcome.calibration.save(output)
+    calibration = structs.replace(outcome.calibration, linear_limit=settings.detector.linear_limit)
+    calibration.save(output)
     if as_json:
-        say_json(outcome.calibration)
+        say_json(calibration)
     else:
         _show_fit(outcome, placements)
     _show_limits(outcome)

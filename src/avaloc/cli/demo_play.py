@@ -101,7 +101,7 @@ def play(stage: Stage, settings: Settings, page: bool, as_json: bool) -> int:
         track = folder / "track.csv"
         np.savetxt(track, stage.track, delimiter=",", header="t,x,y,z,heading,pitch,roll", comments="")
         # Only the tuning carries over from a settings file: its sensors and calibration belong to a real rig.
-        detector = msgspec.structs.replace(settings.detector, calibration="", scale=0.0)
+        detector = msgspec.structs.replace(settings.detector, calibration="", scale=0.0, linear_limit=0.0)
         rig = override(
             Settings(filter=settings.filter, detector=detector),
             {"pose.track": track, "receiver.address": "tcp://127.0.0.1:*"},

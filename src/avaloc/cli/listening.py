@@ -97,8 +97,10 @@ class StatusNotes:
                 re.sub(r"[\d.]+ ?(?=s\b|%|ms|samples|times)", "", warning), f"warning: {warning}", status.t
             )
         for item in status.interference:
-            topic = f"{item.kind} {round((item.freq_hz or 0) / 10)} {round(4 * item.range_loss)}"
-            self._tell(topic, f"interference: {item.message}", status.t)
+            if item.matters:
+                self._tell(
+                    f"{item.kind} {round(4 * item.range_loss)}", f"interference: {item.message}", status.t
+                )
         if status.clipping:
             self._tell(
                 "clipping", "warning: the input is clipping; clipped pulses give no position", status.t

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import functools
+import logging
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -62,6 +63,20 @@ def _assignment(text: str) -> tuple[str, Any]:
     return name, value
 
 
+def _log_bursts(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        logging.basicConfig(format="debug: %(message)s")
+        logging.getLogger("avaloc.blocks.dsp").setLevel(logging.DEBUG)
+
+
+linear_limit_option = setting_option(
+    "--linear-limit",
+    "detector.linear_limit",
+    type=float,
+    metavar="PEAK",
+    help="Of a channel, in the capture's unit, above which the amplifiers compress.",
+)
+
 detector_options = stacked(
     setting_option("--bandwidth", "filter.bandwidth_hz", type=float, metavar="HZ",
                    help="Band each side of 457 kHz [250; the paper's is 100]."),
@@ -71,4 +86,7 @@ detector_options = stacked(
                    help="Antenna response from 'avaloc calibrate'."),
     setting_option("--scale", "detector.scale", type=float, metavar="T/UNIT",
                    help="Tesla per capture unit, in place of a calibration."),
+    linear_limit_option,
+    click.option("--debug", is_flag=True, expose_value=False, callback=_log_bursts,
+                 help="Say on stderr what each burst was taken for, and why."),
 )  # fmt: skip

@@ -22,7 +22,11 @@ _DEPARTURES = {
     "odd_period": f"period outside {1e3 * standard.MIN_PERIOD_S:g} to {1e3 * standard.MAX_PERIOD_S:g} ms",
     "unsteady_period": "the period varies",
     "few_pulses": "rests on fewer than three pulses; listen for longer",
+    "faint": "found only by adding its pulses up; its direction is rough",
+    "unresolved": "repeats like a beacon, but its pulses are unclear: it may be two",
 }
+
+_HARMLESS = {"tone": "a steady tone", "spikes": "spikes"}
 
 
 @click.command()
@@ -48,11 +52,15 @@ def command(
     elif beacons:
         _say_table(beacons)
     note(f"{len(beacons)} beacon{'s' * (len(beacons) != 1)} in {status.t:.1f} s")
+    if harmless := [_HARMLESS[item.kind] for item in status.interference if not item.matters]:
+        note(f"removed at no cost: {', '.join(harmless)}")
     given = {id(pulse) for _, members in groups for pulse in members}
     _note_leftovers([pulse for pulse in pulses if id(pulse) not in given])
 
 
 def _say_table(beacons: Sequence[Beacon]) -> None:
+    from avaloc.localizer.tracker import Doubt
+
     say("beacon  offset Hz  width ms  period ms  pulses  E/N0 dB")
     for b in beacons:
         period = "?" if b.period is None else f"{1e3 * b.period:.1f}"
@@ -61,7 +69,7 @@ def _say_table(beacons: Sequence[Beacon]) -> None:
             f"{b.pulses:6}  {b.snr_db:7.1f}"
         )
         for flag in b.flags:
-            say(f"{'':8}{flag}: {_DEPARTURES[flag]}")
+            say(f"{'':8}{flag}: {Doubt(b.doubt).reason if flag == 'doubtful' else _DEPARTURES[flag]}")
 
 
 def _note_leftovers(pulses: Sequence[Pulse]) -> None:

@@ -89,7 +89,7 @@ class Localizer:
         note(f"ready: subscribed to {', '.join(station.intake.addresses)}{where}")
 
     async def _watch(self, station: Station, page: Page | None) -> None:
-        """Say on stderr when a receiver's state changes, and what the page shows as an alert."""
+        """Say on stderr when a receiver's state changes, and what the page shows as advice or an alert."""
         states: dict[str, str] = {}
         warned: dict[str, float] = {}  # when last current, by their words: the figures in them keep changing
         while True:
@@ -100,12 +100,14 @@ class Localizer:
                     states[receiver.name] = how
                     note(f"receiver {receiver.name}: {how}")
             warned = {words: at for words, at in warned.items() if now - at < FORGET_S}
-            alerts = {re.sub(r"\d", "", text): text for text in wording.all_alerts(state)}
+            texts = [f"warning: {text}" for text in wording.all_alerts(state)]
+            texts += [f"{r.name}: {advice}" for r in state.receivers if (advice := wording.advice(r))]
+            alerts = {re.sub(r"\d", "", text): text for text in texts}
             if state.malformed:
-                alerts["malformed"] = f"skipping malformed messages ({state.last_malformed})"
+                alerts["malformed"] = f"warning: skipping malformed messages ({state.last_malformed})"
             for words, text in alerts.items():
                 if words not in warned:
-                    note(f"warning: {text}")
+                    note(text)
                 warned[words] = now
             await asyncio.sleep(WATCH_S)
 
