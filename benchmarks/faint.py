@@ -13,14 +13,15 @@ from avaloc import standard
 from avaloc.blocks.dsp import chain
 from avaloc.dipole import major_axis
 from avaloc.hardware.simulation import Scene, Transmitter, Waypoint, World
-from avaloc.records import Pose
 from avaloc.localizer.search import Search
+from avaloc.records import Pose
 from avaloc.settings import Settings
 from benchmarks.signals import beacon, simulate
 from benchmarks.transmitters import swinging
 
 WITHIN_S = 15.0
 START_M = 110.0
+STILL = Scene().path
 
 
 def legal(random, snr_db, widths_s=(0.07, 0.4), period_s=None):
@@ -60,7 +61,7 @@ def is_listed(pulses, sender):
     return len(search.beacons()) == 1 and any(abs(period - sender.period_s) < 0.03 for period in periods)
 
 
-def found(snr_db, seed, path=(Waypoint(),), **kind):
+def found(snr_db, seed, path=STILL, **kind):
     """Whether it is listed in time: with faint pulses, and without."""
     sender = legal(np.random.default_rng([6, seed]), snr_db, **kind)
     pulses = chain.detect(simulate(Scene(beacon=(sender,), path=path), WITHIN_S, seed=seed))

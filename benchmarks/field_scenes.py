@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from avaloc.blocks.dsp import chain
 from avaloc.hardware.simulation import Noise, Scene, Spikes, Tone, Transmitter, Waypoint
 from avaloc.localizer.tracker import group
 from benchmarks.signals import beacon, score, simulate, vector
@@ -120,9 +121,9 @@ CASES = {
 
 def run(case, duration_s, seed=0):
     """The pulses' score, and how many beacons the tracker makes of them."""
-    result = score(simulate(case.scene, duration_s, case.rate, seed), beacons=range(case.victims))
-    pulses = sorted([pulse for pulse, _ in result.matches] + result.ghosts, key=lambda pulse: pulse.seq)
-    return result, len(group(pulses))
+    simulator = simulate(case.scene, duration_s, case.rate, seed)
+    pulses = chain.detect(simulator)
+    return score(simulator, pulses, beacons=range(case.victims)), len(group(pulses))
 
 
 if __name__ == "__main__":

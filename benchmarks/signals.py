@@ -41,6 +41,7 @@ class Samples(Source):
 
     def __init__(self, samples, rate, centre_hz=CARRIER_HZ, sizes=(100_000,), repeat=1, **info):
         super().__init__()
+        info.setdefault("length", repeat * len(samples[0]))
         self.info = StreamInfo(name="array", rate=rate, channels=len(samples), centre_hz=centre_hz, **info)
         self._samples, self._sizes, self._repeat = np.asarray(samples, self.info.dtype), sizes, repeat
 

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, filter, gr
+from msgspec.structs import replace
 from scipy.signal import firwin
 
 from avaloc.blocks.receiver import Receiver
@@ -31,10 +32,20 @@ THREE = (
     beacon(45, (1, -1, 0), 0.08, offset_hz=-14, period_s=0.91, start_s=0.6),
     beacon(35, (0, 1, -2), 0.12, offset_hz=5, period_s=1.17, start_s=0.9),
 )
+FIVE = (
+    *THREE,
+    beacon(70, (2, 0, 1), 0.09, offset_hz=-31, period_s=0.78, start_s=0.15),
+    beacon(28, (-1, 3, 1), 0.25, offset_hz=38, period_s=1.26, start_s=0.45),
+)
+FAULTS = {"sweep_hz": 30, "linewidth_hz": 0.5, "rise_s": 0.01, "ripple": 0.1}
 SCENES = {
     "noise alone": Scene(),
     "one beacon": Scene(beacon=ONE),
     "three beacons": Scene(beacon=THREE),
+    "five beacons": Scene(beacon=FIVE),
+    "one faint beacon": Scene(beacon=(beacon(9, offset_hz=21, period_s=1.03),)),
+    "one imperfect beacon": Scene(beacon=(replace(ONE[0], **FAULTS),)),
+    "five, two of them imperfect": Scene(beacon=(*(replace(b, **FAULTS) for b in FIVE[:2]), *FIVE[2:])),
     "one beacon and a steady tone": Scene(beacon=ONE, tone=(Tone(freq_hz=457e3, field=vector(50)),)),
 }
 
@@ -46,13 +57,9 @@ def cpu(run):
 
 
 def stock_filter(*files):
-    """From one interleaved file, or from a file per channel."""
+    """From a file for each channel, which spares it the separating."""
     top = gr.top_block()
-    channels = [blocks.file_source(gr.sizeof_float * 3 // len(files), str(file)) for file in files]
-    if len(files) == 1:
-        split = blocks.vector_to_streams(gr.sizeof_float, 3)  # `deinterleave` costs several times as much
-        top.connect(channels[0], split)
-        channels = [(split, channel) for channel in range(3)]
+    channels = [blocks.file_source(gr.sizeof_float, str(file)) for file in files]
     for channel in channels:
         top.connect(
             channel,
@@ -70,18 +77,17 @@ def whole_chain(meta):
 
 
 def ratios(folder, seconds, repeats):
-    print("| Signal | Whole chain, ms per s | Over the stock filter | Over it on pre-split files |")
-    print("|---|---|---|---|")
+    print("| Signal | Whole chain, ms per s | Stock filter, ms per s | Ratio |\n|---|---|---|---|")
     for name, scene in SCENES.items():
         meta = write_sigmf(simulate(scene, seconds, RATE), folder / "speed", "rf32_le")
         data, split = meta.with_suffix(".sigmf-data"), [folder / f"{channel}.f32" for channel in range(3)]
         for samples, file in zip(np.memmap(data, np.float32, "r").reshape(-1, 3).T, split, strict=True):
             samples.copy().tofile(file)
-        jobs = [(whole_chain, meta), (stock_filter, data), (stock_filter, *split)]
-        # Taking turns spreads the machine's other work over all three.
+        jobs = [(whole_chain, meta), (stock_filter, *split)]
+        # Taking turns spreads the machine's other work over both.
         runs = [[cpu(functools.partial(*job)) for job in jobs] for _ in range(repeats)]
-        ours, stock, bare = (statistics.median(times) / seconds * 1e3 for times in zip(*runs, strict=True))
-        print(f"| {name} | {ours:.1f} | {ours / stock:.2f} | {ours / bare:.2f} |", flush=True)
+        ours, stock = (statistics.median(times) / seconds * 1e3 for times in zip(*runs, strict=True))
+        print(f"| {name} | {ours:.1f} | {stock:.1f} | {ours / stock:.2f} |", flush=True)
         meta.unlink(), data.unlink()
 
 

@@ -54,9 +54,9 @@ class CoarseTrack:
         return abs(period - self.period) < 0.01 and low - reach_hz < pulses[-1].freq_hz < high + reach_hz
 
     def is_by_product_of(self, track: Track) -> bool:
-        """Another transmitter would have a period and a field of its own."""
+        """Another transmitter would have a period and a field of its own. A silent one has no by-products."""
         in_step = abs(self.period - track.rhythm.period) * len(self.recent) < _SLACK_S
-        return in_step and cosine(self.last, track.last) > _PARALLEL
+        return in_step and track.last.t > self.recent[-3].t and cosine(self.last, track.last) > _PARALLEL
 
     def describe(self, name: str) -> Beacon:
         return Beacon(

@@ -54,10 +54,6 @@ def is_kin(stray: Pulse, own: Pulse) -> bool:
 def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], period: float) -> Doubt | None:
     """`own` are a signal's latest pulses in order of time, and `kin` those that `is_kin` to them."""
     whole = [pulse for pulse in own if compare.whole(pulse)] or own
-    carried = sum((pulse.leak_db or -math.inf) > _CARRIER_DB for pulse in own)
-    pauses = sorted(b.t - a.t - a.duration for a, b in itertools.pairwise(own))
-    if pauses[len(pauses) // 2] < _SHORTEST_PAUSE_S or 2 * carried > len(own):
-        return Doubt.CONTINUOUS
     carrier_hz = sorted(pulse.freq_hz for pulse in whole)[len(whole) // 2]
     kin = [pulse for pulse in kin if pulse.t > own[0].t - _KIN_S]
     evidence = (
@@ -66,15 +62,19 @@ def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], period: float) -> Doubt | 
             _SAME_CARRIER_SHARE,
         ),
         (len(kin), _ANY_CARRIER_SHARE),
-        (sum(itertools.starmap(_differ_in_width, itertools.pairwise(own))), _WIDTH_SHARE),
+        (sum(itertools.starmap(differ_in_width, itertools.pairwise(own))), _WIDTH_SHARE),
     )
     silences = sum(_falls_silent(*pair, period) for pair in itertools.pairwise(own))
     if silences > 1 or any(count >= max(_EVIDENCE, share * len(own)) for count, share in evidence):
         return Doubt.IRREGULAR
-    return None
+    carried = sum((pulse.leak_db or -math.inf) > _CARRIER_DB for pulse in own)
+    pauses = sorted(b.t - a.t - a.duration for a, b in itertools.pairwise(own))
+    return (
+        Doubt.CONTINUOUS if pauses[len(pauses) // 2] < _SHORTEST_PAUSE_S or 2 * carried > len(own) else None
+    )
 
 
-def _differ_in_width(a: Pulse, b: Pulse) -> bool:
+def differ_in_width(a: Pulse, b: Pulse) -> bool:
     sigma = math.hypot(compare.width_sigma(a), compare.width_sigma(b))
     return compare.whole(a) and compare.whole(b) and abs(a.duration - b.duration) > _WIDTH_STEP_S + 3 * sigma
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from avaloc.localizer.tracker import compare
 from avaloc.localizer.tracker.compare import GATE, TOUCH_S
-from avaloc.localizer.tracker.doubt import Doubt, doubt, is_kin
+from avaloc.localizer.tracker.doubt import Doubt, differ_in_width, doubt, is_kin
 from avaloc.localizer.tracker.rhythm import Train
 from avaloc.localizer.tracker.signature import Carrier, Rhythm, width_of
 from avaloc.localizer.tracker.summary import is_faint
@@ -118,8 +118,9 @@ class Track:
         return abs(gap) < _HANDOVER_S * 2 and late < (pulse.duration + self.width.value) / 2 + TOUCH_S
 
     def note_stray(self, pulse: Pulse) -> None:
-        """One that went to no beacon. What overlaps have spoilt of its own pulses does not count."""
-        if is_kin(pulse, self._nearest(pulse)) and (not pulse.flags or not self.was_due_in(pulse)):
+        """One that went to no beacon. Its own pulses, spoilt or mismeasured, do not count."""
+        own = self._nearest(pulse)
+        if is_kin(pulse, own) and (not self.was_due_in(pulse) or differ_in_width(pulse, own)):
             self.kin.append(pulse)
 
     def doubt(self) -> Doubt | None:

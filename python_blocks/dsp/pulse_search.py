@@ -109,8 +109,12 @@ class PulseSearch:
         samples = window.residual[:, part] + self._whitener @ self._weak_pulses[:, part]
         weights, told = window.weights[part].copy(), np.zeros(part.stop - first, bool)
         for burst in self.bursts + self._finished:
-            recent = burst.stop + window.context > first and not burst.steady
-            if not (recent and (covered := overlap(part, burst.reach(window.size, window.context)))):
+            if burst.steady or burst.latest_end(window.size) + window.context < first:
+                continue
+            support = burst.support(window.size, self._base)
+            if not (
+                covered := overlap(part, slice(support.start - window.context, support.stop + window.context))
+            ):
                 continue
             told[within(covered, part)] = True
             if is_clear(burst, window):

@@ -48,6 +48,12 @@ class Slots(NamedTuple):
     def where(self, chosen: Bools) -> "Slots":
         return Slots(*(column[chosen] for column in self))
 
+    def stand_out(self, count: int) -> bool:
+        """Whether the latest few together are two standard deviations over the noise."""
+        latest = self.energies[-count:]
+        noise = self.phasors.shape[1] * len(latest)
+        return bool(latest.sum() > noise + 2 * math.sqrt(noise))
+
     def significance(self) -> tuple[float, int]:
         """−ln of the chance that noise gives as much in the latest few, and how many give the most.
 

@@ -19,6 +19,7 @@ from avaloc.arrays import Array, Bools, Complexes, Floats
 from avaloc.records import Flag
 
 from .burst import Timebase
+from .classifier import LONG, SHORT
 from .folding import PERIODS_S, Candidate, Fold
 from .matched_filter import Template, merging
 from .pulse_train import Slots, Train, TrainFit
@@ -29,12 +30,11 @@ _BAND_HZ = standard.CARRIER_TOLERANCE_HZ + 25  # and a sample clock that is 50 p
 _BATCH_S = 0.6
 _MEMORY_S = 16.0
 _MAX_TRAINS = 6
-# benchmarks/faint.py measures what noise reaches of these two, and what a beacon does.
-_CANDIDATE_SIGMAS = 6.3
-_ACQUIRE = 33.0  # −ln of a chance
-_HOLD = 9.0
-_OWN_PROOF = 20.0
-_LATELY = 6  # pulses, which must still stand two standard deviations out of the noise
+_CANDIDATE_SIGMAS = 6.3  # noise reaches it in one batch in ten
+# Scores are −ln of a chance. Noise reaches 30 about once in ten hours; benchmarks/faint.py counts.
+_ACQUIRE, _HOLD = 33.0, 9.0
+_OWN_PROOF = 20.0  # less than _ACQUIRE, since the train's place is known
+_ALIVE, _SENDING = 6, 3  # the latest pulses that must stand out of the noise, to be followed and to be sent
 _WORTH_SENDING = 1.5  # a slot's energy over the noise's mean: at 9 dB, 19 in 20 have it
 _BACKLOG = 4  # pulses that are sent of a new train's past
 _MAX_BETWEEN = 0.35  # of the carrier's power in the pulses. With more between them, it is a tone
@@ -76,7 +76,7 @@ class WeakSignalSearch:
         self._rate = base.rate / self._merge
         self._power = channels * base.merged_noise_power(self._merge)
         self._band_hz = min(_BAND_HZ, base.band.bandwidth_hz)
-        self._widths = 0.8 * shortest * self._rate, 1.1 * longest * self._rate
+        self._widths = SHORT * shortest * self._rate, LONG * longest * self._rate
         widths = sorted({min(max(w, shortest), longest) for w in _WIDTHS_S})
         self._folds = [
             Fold(Template(base, w, self._merge, self._band_hz), self._rate, channels) for w in widths
@@ -180,14 +180,8 @@ class WeakSignalSearch:
 
     def _refusal(self, fit: TrainFit) -> str:
         train = fit.train
-        if (
-            not self._widths[0]
-            < train.width
-            < min(self._widths[1], train.period - 0.6 * standard.MIN_OFF_S * self._rate)
-        ):
-            return "no beacon's width"
-        if not 0.98 * PERIODS_S[0] < train.period / self._rate < 1.02 * PERIODS_S[1]:
-            return "no beacon's period"
+        if not self._is_legal(train):
+            return "no beacon's width or period"
         if fit.between() > _MAX_BETWEEN:
             return "its carrier goes on between the pulses"
         for known in (track.train for track in self._tracks):
@@ -199,15 +193,21 @@ class WeakSignalSearch:
                 return "another part of a known train's pulses"
         return ""
 
+    def _is_legal(self, train: Train) -> bool:
+        """With room for what noise makes of a legal train."""
+        longest = min(self._widths[1], train.period - 0.6 * standard.MIN_OFF_S * self._rate)
+        in_rhythm = 0.98 * PERIODS_S[0] < train.period / self._rate < 1.02 * PERIODS_S[1]
+        return in_rhythm and self._widths[0] < train.width < longest
+
     def _follow(self, track: _Track) -> list[Measurement]:
         if track.sent + 1.2 * track.train.width / 2 + track.train.period > self._origin + len(self._weights):
             return []  # its next pulse is not over yet
         fit = self._fit(track.train, [])
         track.train, slots = fit.refine(0.2), fit.slots()
-        (score, count), lately = slots.significance(), slots.energies[-_LATELY:]
-        noise = len(self._samples) * len(lately)
-        if score > _HOLD and lately.sum() > noise + 2 * math.sqrt(noise) and fit.between() < 2 * _MAX_BETWEEN:
-            return self._send(track, slots, count)
+        score, count = slots.significance()
+        if score > _HOLD and slots.stand_out(_ALIVE) and self._is_legal(track.train):
+            pulses = self._send(track, slots, count)
+            return pulses if slots.stand_out(_SENDING) else []
         log.debug("%.3f s: %s: faded, or grown clear", self._now_s, self._describe(track.train))
         self._tracks.remove(track)
         return []
@@ -217,19 +217,11 @@ class WeakSignalSearch:
         train, channels = track.train, len(self._samples)
         offset_hz, duration = self._hertz(train), train.width / self._rate
         energy = max(float(slots.energies[-count:].mean()) - channels, 1.0)
-        # The train's own errors, as benchmarks/faint.py finds them. Its pulses all share them.
+        # The train's own errors, which its pulses all share. A test holds them to the truth.
         vagueness = (1 + channels / energy) / math.sqrt(energy * count)
         droop = math.cos(math.pi * offset_hz / self._rate / self._merge * (self._merge - 1))
-        firsts, lasts = (
-            (slots.middles - self._origin + side * train.width / 2).astype(int) for side in (-1, 1)
-        )
-        told = np.append(0, self._told.cumsum())
-        untold = slots.where(told[lasts.clip(0, len(told) - 1)] == told[firsts.clip(0)])
         pulses = []
-        # A train may rest on the pulses of another that the detector has found, and its own be noise.
-        if len(untold.middles) < len(slots.middles) and untold.significance()[0] < _OWN_PROOF:
-            untold = untold.where(np.zeros(len(untold.middles), bool))
-        for middle, phasor, variance, heard in zip(*untold, strict=True):
+        for middle, phasor, variance, heard in zip(*self._untold(train, slots), strict=True):
             if middle > track.sent + train.period / 2 and heard > _WORTH_SENDING * channels:
                 to_field = self._to_field(offset_hz) @ self._colourers[self._colourer_at(middle)][1] / droop
                 pulses.append(
@@ -248,6 +240,16 @@ class WeakSignalSearch:
                 )
         track.sent = float(train.middles(track.sent - train.period, self._origin + len(self._weights))[-1])
         return pulses
+
+    def _untold(self, train: Train, slots: Slots) -> Slots:
+        """Those that the detector has not reported, if they are evidence by themselves.
+
+        A false train can rest on a few of another's reported pulses, with only noise in its other slots.
+        """
+        starts = (slots.middles - self._origin - train.width / 2).astype(int).clip(0).tolist()
+        alone = np.array([not self._told[start : start + int(train.width)].any() for start in starts], bool)
+        proven = alone.all() or slots.where(alone).significance()[0] > _OWN_PROOF
+        return slots.where(alone & proven)
 
     @property
     def _now_s(self) -> float:

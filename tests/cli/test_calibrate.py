@@ -90,3 +90,17 @@ def test_an_unfit_capture_is_named_and_nothing_is_written(bench, tmp_path, beaco
     assert "p.csv, line 2" in message
     assert cause in message
     assert not (tmp_path / "antenna.toml").exists()
+
+
+def test_a_linear_limit_goes_into_the_calibration_and_flags_what_exceeds_it(bench, tmp_path):
+    output = tmp_path / "limited.toml"
+    avaloc("calibrate", "placements.csv", "--linear-limit", 1e6, "--output", output, cwd=bench)
+    assert calibration.load(output).linear_limit == 1e6
+    assert "linear_limit" not in (bench / "antenna.toml").read_text()
+    path = capture(tmp_path / "c", VICTIM, at=(1, 3, 0), rate=4000)
+    for options, flags in (([], []), (["--linear-limit", 1e-15], ["clipped"])):
+        assert avaloc_json("detect", path, "--calibration", output, *options)[0]["flags"] == flags
+    done = avaloc(
+        "calibrate", "placements.csv", "--linear-limit", 1e-15, "-o", output, "--force", cwd=bench, code=2
+    )
+    assert "clipped" in done.stderr

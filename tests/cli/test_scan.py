@@ -6,6 +6,8 @@ import pytest
 from avaloc.hardware.captures import write_sigmf
 from avaloc.hardware.simulation import Noise, Scene, Simulator, Spikes, Tone, Transmitter
 from benchmarks.beacons import at_level
+from benchmarks.broadcasts import morse, teleprinter
+from benchmarks.signals import Samples, beacon, samples_of, simulate, vector
 from benchmarks.victims import random_victims, survey_scenes
 from tests.support import avaloc, avaloc_json
 
@@ -15,11 +17,11 @@ def capture(path, scene, duration_s):
 
 
 def test_the_real_recording_is_one_legal_beacon(shared_data):
-    (beacon,) = avaloc_json("scan", shared_data / "beacon" / "mammut_element.sigmf-meta")
-    assert (beacon["pulses"], beacon["flags"]) == (11, [])
-    assert beacon["period"] == pytest.approx(1.0602, abs=1e-4)
-    assert beacon["freq_hz"] == pytest.approx(456_974, abs=0.5)
-    assert beacon["duration"] == pytest.approx(0.0796, abs=0.003)
+    (found,) = avaloc_json("scan", shared_data / "beacon" / "mammut_element.sigmf-meta")
+    assert (found["pulses"], found["flags"]) == (11, [])
+    assert found["period"] == pytest.approx(1.0602, abs=1e-4)
+    assert found["freq_hz"] == pytest.approx(456_974, abs=0.5)
+    assert found["duration"] == pytest.approx(0.0796, abs=0.003)
 
 
 def test_each_beacon_is_listed_once_with_its_departures(tmp_path):
@@ -58,3 +60,24 @@ def test_a_survey_gives_one_fix_for_each_of_three_victims(tmp_path):
     assert [fix["status"] for fix in fixes] == ["located"] * 3
     places = np.array([[fix[k] for k in "xyz"] for fix in fixes])
     assert all(np.linalg.norm(places - v.position, axis=1).min() < 0.1 for v in victims)
+
+
+def test_a_faint_beacon_and_a_broadcast_are_listed_for_what_they_are(tmp_path):
+    t = np.arange(60_000) / 2000
+    keyed = np.outer(vector(45), morse(np.random.default_rng(1), t) * np.exp(2j * np.pi * 55 * t))
+    samples = samples_of(simulate(Scene(beacon=(beacon(11, (2, -1, 0), offset_hz=-20),)), 30)) + keyed
+    done = avaloc("scan", write_sigmf(Samples(samples, 2000), tmp_path / "c", "cf32_le"), "--debug")
+    assert done.stdout.count("faint: found only by adding") == 1
+    assert "doubtful: may be no avalanche beacon" in done.stdout
+    assert "debug: " in done.stderr and "a faint beacon" in done.stderr
+
+
+def test_interference_is_told_once_and_only_if_it_costs_range(tmp_path):
+    t = np.arange(24_000) / 2000
+    samples = samples_of(simulate(Scene(), 12)) + np.outer(
+        vector(50), teleprinter(np.random.default_rng(0), t)
+    )
+    noisy = avaloc("scan", write_sigmf(Samples(samples, 2000), tmp_path / "a", "cf32_le")).stderr
+    assert noisy.count("tone") <= 3
+    spike = Scene(beacon=(at_level(Transmitter(), 60),), tone=(Tone(freq_hz=457e3, field=(0, 1e-13, 0)),))
+    assert "interference" not in avaloc("detect", capture(tmp_path / "b", spike, 5)).stderr

@@ -15,6 +15,7 @@ from avaloc.settings import Settings, override
 from avaloc.standard import CARRIER_HZ
 
 _QUIET_S = 30.0  # a problem that has been gone this long is news again
+_WORSE = 0.25  # and so is interference that takes this much more of the range
 
 
 def listen(
@@ -83,6 +84,7 @@ class StatusNotes:
     def __init__(self) -> None:
         self._told: dict[str, float] = {}
         self._deaf = False
+        self._worst: dict[str, float] = {}  # the loss of range that was last told, by kind
 
     def __call__(self, status: Status) -> None:
         if status.state == "no_samples":
@@ -97,17 +99,21 @@ class StatusNotes:
                 re.sub(r"[\d.]+ ?(?=s\b|%|ms|samples|times)", "", warning), f"warning: {warning}", status.t
             )
         for item in status.interference:
-            if item.matters:
-                self._tell(
-                    f"{item.kind} {round(4 * item.range_loss)}", f"interference: {item.message}", status.t
-                )
+            if not item.matters:
+                continue
+            if item.range_loss > self._worst.get(item.kind, 1.0) + _WORSE:
+                self._told.pop(item.kind, None)
+            if self._tell(item.kind, f"interference: {item.message}", status.t):
+                self._worst[item.kind] = item.range_loss
         if status.clipping:
             self._tell(
                 "clipping", "warning: the input is clipping; clipped pulses give no position", status.t
             )
 
-    def _tell(self, topic: str, text: str, t: float) -> None:
+    def _tell(self, topic: str, text: str, t: float) -> bool:
+        """Returns whether it was news."""
         self._told = {known: last for known, last in self._told.items() if t - last < _QUIET_S}
-        if topic not in self._told:
+        if news := topic not in self._told:
             note(text)
         self._told[topic] = t
+        return news

@@ -1,0 +1,122 @@
+"""Every piece of advice and every warning reaches the page and the terminal."""
+
+import itertools
+import time
+
+import pytest
+from msgspec.structs import replace
+
+from avaloc.localizer.advice import Advice
+from avaloc.localizer.service import wording
+from avaloc.localizer.service.contact import Contact
+from avaloc.localizer.service.station import Station
+from avaloc.localizer.service.views import Findings
+from avaloc.records import Fix, Guidance, Interference, Pose, Status
+from avaloc.settings import Settings
+from tests.localizer.service import browser as chromium
+from tests.localizer.service.rig import serving
+from tests.localizer.service.test_page import FAULTS, GLOVE_PX, browser  # noqa: F401
+from tests.localizer.tracker.records import pulse, train
+from tests.localizer.tracker.test_unclear import morse
+from tests.support import avaloc
+
+FIX = Fix(beacon="1", status="located", x=0.3, y=0.0, z=-1.2, radius95=0.1, depth=1.2)
+FINDINGS = [
+    [],
+    [replace(FIX, marked=True)],
+    [FIX],
+    [replace(FIX, status="uncertain")],
+    [Fix(beacon="1", status="none")],
+    [FIX, replace(FIX, beacon="2", used=["P1"])],
+    [replace(FIX, used=["P1"])],
+]
+MODES = ["listen", "field_line", "to_fix", "side_step", "dig"]
+
+
+def shown(guidance, fixes, **status):
+    """The state of a localizer that has this guidance."""
+    station, now = Station(Settings(), print), time.monotonic()
+    report = Status(receiver="rx1", pose=Pose(x=0, y=0, z=1), pose_state="rtk_fixed", **status)
+    station.intake.contacts["rx1"] = Contact(now, report, pulsed=now)
+    station.engine.guidance, station.engine.findings = {"rx1": guidance}, Findings(fixes=fixes)
+    return station.state()
+
+
+@pytest.mark.parametrize("advice", sorted(set(Advice) - wording.ROUTINE))
+def test_advice_is_shown_whatever_else_is_going_on(advice):
+    for fixes, mode, beacon in itertools.product(FINDINGS, MODES, ["1", None]):
+        guidance = Guidance(
+            receiver="rx1", beacon=beacon, mode=mode, turn=0, distance=1, warnings=["mind this"]
+        )
+        state = shown(advice.give(guidance, radius=1.0, reason="is odd"), fixes)
+        (receiver,) = state.receivers
+        page = " ".join([receiver.headline.detail, *receiver.alerts]).lower()
+        terminal = " ".join([wording.advice(receiver), *wording.all_alerts(state)]).lower()
+        for text in (guidance.message.lower(), "mind this"):
+            assert text in page and text in terminal
+
+
+@pytest.mark.parametrize(
+    ("advice", "mode", "fixes", "words"),
+    [
+        (Advice.NO_SIGNAL, "listen", [], "Listening"),
+        (Advice.ALL_MARKED, "listen", [replace(FIX, marked=True)], "All marked"),
+        (Advice.FIELD_LINE, "field_line", [FIX], "Signal ≈7.0 m 40° left"),
+        (Advice.TO_FIX, "to_fix", [FIX], "Located 7.0 m 40° left"),
+        (Advice.DIG, "dig", [FIX], "DIG HERE"),
+    ],
+)
+def test_routine_advice_is_the_headline_itself(advice, mode, fixes, words):
+    assert len(wording.ROUTINE) == 5
+    guidance = Guidance(
+        receiver="rx1", beacon=None if mode == "listen" else "1", mode=mode, turn=-40, distance=7
+    )
+    state = shown(advice.give(guidance, distance=7), fixes)
+    assert words in wording.status_line(state) and wording.all_alerts(state) == []
+
+
+def test_interference_that_costs_nothing_is_no_alert():
+    notes = [
+        Interference(kind=kind, message=kind, range_loss=loss)
+        for kind, loss in (("tone", 0.001), ("spikes", 0.1))
+    ]
+    assert wording.all_alerts(shown(None, [], interference=notes)) == ["Spikes."]
+
+
+HEARD = {
+    "blends": (
+        [pulse(t, flags=["unresolved"]) for t in (0.3, 1.3)],
+        "Unclear signal",
+        "may hide another victim",
+    ),
+    "unresolved": (
+        train("a", 9, flags=["unresolved"], direction=(1, 1, 0)),
+        "Unclear signal",
+        "perhaps two at once",
+    ),
+    "faint": (
+        train("a", 5, flags=["faint"], direction=(1, 2, 0), snr_db=16),
+        "Faint signal",
+        "direction is rough",
+    ),
+    "morse": (morse(), "Doubtful signal", "like Morse"),
+    "no direction": (train("a", 5, flags=["incoherent"]), "Signal", "give no direction"),
+    "fading": (train("a", 5, snr_db=lambda t: 60 - 3 * t), "Signal", "turn round"),
+}
+
+
+@pytest.mark.skipif(not chromium.installed(), reason="needs chromium and chromedriver")
+@pytest.mark.parametrize("name", HEARD)
+def test_from_the_socket_to_the_browser_and_the_terminal(browser, name):  # noqa: F811
+    pulses, title, words = HEARD[name]
+    with serving() as (publisher, server):
+        browser.open(server.url, chromium.SMALL_PHONE)
+        publisher.tell(warnings=["channel 2 hums"])
+        publisher.beating = True
+        browser.shows("#alerts", "channel 2 hums")
+        publisher.play(pulses)
+        browser.shows("#title", title)
+        browser.shows("#detail", words)
+        assert browser.run(FAULTS, GLOVE_PX) == [] and browser.errors() == []
+        assert words in avaloc("operate", "status", "--url", server.link).stdout
+        assert server.said(words) and server.said("Channel 2 hums")

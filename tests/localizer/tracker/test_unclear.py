@@ -1,0 +1,107 @@
+"""Signals that repeat like a beacon but are unresolved, or are keyed like a broadcast."""
+
+import numpy as np
+import pytest
+
+from avaloc.localizer.search import Search
+from avaloc.localizer.tracker import group
+from avaloc.settings import Settings
+from benchmarks import broadcasts
+from tests.localizer.tracker.records import in_order, pulse, train
+from tests.localizer.tracker.test_online import follow
+
+UNCLEAR = {
+    "unresolved": {"flags": ["unresolved"]},
+    "a carrier that jumps about": {"offset": lambda t: 140 * (0.41 * t % 1) - 70},
+    "a width that jumps about": {"width": lambda t: 0.2 + 0.1 * np.sin(t * t), "flags": ["unresolved"]},
+}
+
+
+def searched(*trains):
+    search = Search(Settings())
+    for heard in in_order(*trains):
+        search.add(heard)
+    return search
+
+
+def morse(seconds=30):
+    """K and S, every 9.3 s."""
+    marks = [(0, 3), (4, 1), (6, 3), (12, 1), (14, 1), (16, 1)]
+    return [
+        pulse(start + 0.2 * at, width=0.2 * length, offset=-40, snr_db=70, direction=(0, 1, 0), sender="a")
+        for start in np.arange(0, seconds, 9.3)
+        for at, length in marks
+    ]
+
+
+@pytest.mark.parametrize("kind", UNCLEAR)
+def test_what_repeats_like_a_beacon_is_listed_and_gives_a_direction(kind):
+    pulses = train("a", 12, period=0.93, direction=(1, 1, 0), **UNCLEAR[kind])
+    ((beacon, members),) = group(pulses)
+    assert beacon.flags == ["unresolved"] and beacon.period == pytest.approx(0.93, abs=0.02)
+    assert len(members) == beacon.pulses >= 10
+    advice = searched(pulses).guidance("a")
+    assert (advice.beacon, advice.mode, advice.turn) == ("U1", "field_line", pytest.approx(45, abs=2))
+
+
+def test_it_is_listed_beside_a_known_beacon_but_that_ones_spoilt_pulses_are_not():
+    known = train(
+        "a", 30, width=lambda t: 0.1 - 0.04 * (t > 10), flags=lambda t: ["unresolved"] * int(t > 10)
+    )
+    other = train("b", 30, start=0.6, period=0.87, offset=-30, direction=(0, 1, 0), flags=["unresolved"])
+    assert [beacon.flags for beacon in follow(known)[0]] == [[]]
+    assert [beacon.flags for beacon in follow(known, other)[0]] == [[], ["unresolved"]]
+
+
+def test_once_resolved_it_is_the_same_victim_and_keeps_its_mark():
+    pulses = train("a", 20, flags=lambda t: ["unresolved"] * int(t < 10))
+    search = searched(pulses[:10])
+    search.mark("U1")
+    for heard in pulses[10:]:
+        search.add(heard)
+    assert [(b.beacon, b.pulses, b.flags) for b in search.beacons()] == [("1", 20, [])]
+    assert search.fixes()[0].marked
+    search.unmark("U1")
+    assert not search.fixes()[0].marked and len(follow(pulses)[0]) == 1
+
+
+def test_blends_that_keep_coming_are_told_even_while_another_victim_leads():
+    blends = [pulse(t, offset=-50, flags=["unresolved"], sender="a") for t in (6.6, 7.1, 8.65, 9.8)]
+    advice = searched(train("a", 11), blends).guidance("a")
+    assert advice.beacon == "1" and "overlap" in advice.warnings[0]
+
+
+def test_a_keyed_signal_is_doubtful_says_why_and_is_guided_to_last():
+    search = searched(morse(), train("a", 30, snr_db=20))
+    doubts = {beacon.beacon: beacon.doubt for beacon in search.beacons()}
+    (sure,) = [name for name, doubt in doubts.items() if not doubt]
+    assert len(doubts) > 1 and search.guidance("a").beacon == sure
+    assert all(("Morse" in " ".join(fix.warnings)) == (fix.beacon != sure) for fix in search.fixes())
+    search.mark(sure)
+    advice = search.guidance("a", t=0)
+    assert (advice.advice, advice.mode) == ("doubtful", "field_line") and "Morse" in advice.message
+
+
+@pytest.mark.parametrize("kind", broadcasts.BROADCASTS)
+@pytest.mark.parametrize("victim", [False, True])
+def test_a_broadcast_is_no_sure_ghost_and_hides_no_victim(kind, victim):
+    for seed in range(2000, 2004 if kind == "Morse ident" else 2001):
+        for _, ghosts, found in broadcasts.verdicts(*broadcasts.hear(kind, seed, victim)):
+            assert (ghosts, found) == (0, victim)
+
+
+@pytest.mark.parametrize(
+    "trains",
+    [
+        [train("a", 60, heard=0.5)],
+        [train("a", 10), train("a", 10, start=30.3), train("a", 10, start=60.3)],
+        [train("a", 20), train("a", 20, start=20.7)],
+        [train("a", 30), train("b", 30, start=0.8, period=1.02)],
+        [train("a", 30, width=lambda t: 0.1 + 0.1 * (t > 15))],
+        [train("a", 30, jitter=0.06)],
+    ],
+    ids=["often missed", "unheard for a while", "dodges", "has a twin", "changes its width", "jitters"],
+)
+def test_a_beacon_with_a_hard_life_is_not_doubtful(trains):
+    beacons, _ = follow(*trains)
+    assert beacons and not any(beacon.doubt for beacon in beacons)
