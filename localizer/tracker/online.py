@@ -91,7 +91,7 @@ class Tracker:
         if found is None or any(found.is_by_product_of(track) for track in self._tracks.values()):
             return []
         known = (name for name, old in self._coarse.items() if old.is_like(list(found.recent), found.period))
-        if name := next(known, None):
+        if name := next(known, ""):
             found.count += self._coarse[name].count
         elif len(self._coarse) == _MAX_COARSE:
             del self._coarse[min(self._coarse, key=lambda name: self._coarse[name].last.t)]

@@ -14,7 +14,7 @@ _DIP = 4.0  # a carrier that dips to half its height is this much stronger than 
 _SPUR = 10 ** (-25 / 10)
 _ALIKE = 10.0  # in power: a keyed carrier holds only part of a stretch that sweeps
 _SIDEBAND = 0.1  # of the carrier's energy: a ripple of 60 %
-_PARALLEL = 0.995  # squared cosine: 4°, which one pair of transmitters in 400 comes within
+PARALLEL = 0.995  # squared cosine: 4°, which one pair of transmitters in 400 comes within
 _TURNED = 0.95  # 13°, by which a searcher turns from one fragment to the next
 # The energy that noise puts across a field, all but once in 2,000 times: Gamma(2), and 2 more for each term.
 _CHANCE, _CHANCE_PER_TERM = 10.0, 4.0
@@ -79,15 +79,14 @@ def is_fragment(piece: Burst, pulse: Burst, window: Window) -> bool:
     measured = bool(piece.waveform or pulse.waveform)
     abutting = min(abs(begin - last), abs(end - first)) < tolerance
     if (measured or abutting) and 1 / _ALIKE < piece.power / pulse.power < _ALIKE:
-        return are_parallel(
-            piece, pulse, window, _TURNED if abutting else _PARALLEL
-        )  # the carrier has moved on
+        # The carrier has moved on.
+        return are_parallel(piece, pulse, window, _TURNED if abutting else PARALLEL)
     inside = first - 3 * near <= begin and end <= last + 3 * near
     at_edge = any(abs(p - q) < near for p in (piece.start, piece.stop) for q in (pulse.start, pulse.stop))
     in_step = max(abs(begin - first), abs(end - last)) < near + tolerance
     echo = at_edge and (beats(piece, pulse, size) < _CLOSE_BEATS or piece.power < _SPUR * pulse.power)
     explained = measured or ((echo or in_step) and piece.energy(size) < _SIDEBAND * pulse.energy(size))
-    return inside and explained and are_parallel(piece, pulse, window, _PARALLEL)
+    return inside and explained and are_parallel(piece, pulse, window, PARALLEL)
 
 
 def is_spur(weak: Burst, strong: Burst, window: Window) -> bool:

@@ -13,6 +13,7 @@ from .matched_filter import Template
 MEMORY_S = 10.0  # the time constant of forgetting
 PERIODS_S = 0.98 * standard.MIN_PERIOD_S, 1.02 * standard.MAX_PERIOD_S
 
+_MAX_GAIN = 1e6
 _CAP = 12.0  # E/N0 over the noise's: what one match can add, so that no single event makes a train
 
 
@@ -42,6 +43,7 @@ class Fold:
         pulses = MEMORY_S / (2 * self._periods * self._frame_s) + 0.5
         self._scale = (1 / np.sqrt(channels * pulses)).astype(np.float32)
         self._sums = np.zeros((len(self._periods), len(template.hertz)), np.float32)
+        self._gain = 1.0
         self._first = self._frames = 0  # the next frame's first sample, and its number
 
     def restart(self, first: int) -> None:
@@ -58,7 +60,11 @@ class Fold:
         # Dividing by what all carriers have in common keeps spikes out, and leaves blanked stretches at 0.
         level = energies.mean(axis=1, keepdims=True) / self._channels
         excess[:-1] = np.minimum(energies / np.maximum(level / 1.3, 1) - self._channels * (level > 0), _CAP)
-        self._sums *= math.exp(-count * self._frame_s / MEMORY_S)
+        # Raising what is new forgets the old without a pass over all the sums.
+        self._gain *= math.exp(count * self._frame_s / MEMORY_S)
+        if self._gain > _MAX_GAIN:
+            self._sums, self._gain = self._sums / np.float32(self._gain), 1.0
+        excess *= self._gain
         self._first, self._frames = self._first + count * template.step, self._frames + count
         while (due := self._next < self._frames - 0.5).any():
             rows = np.where(due, self._next - (self._frames - count - 0.5), count).astype(int)
@@ -67,10 +73,10 @@ class Fold:
 
     def best(self, least: float) -> Candidate | None:
         """The strongest hypothesis, if it stands `least` standard deviations out."""
-        if self._sums.max() * self._scale[-1] < least:
+        if self._sums.max() * self._scale[-1] < least * self._gain:
             return None
         row, column = divmod(int((self._sums * self._scale[:, None]).argmax()), self._sums.shape[1])
-        sigmas, template = float(self._sums[row, column] * self._scale[row]), self._template
+        sigmas, template = float(self._sums[row, column] * self._scale[row]) / self._gain, self._template
         start = self._first + (self._next[row] - self._periods[row] - self._frames) * template.step
         found = Candidate(
             sigmas,

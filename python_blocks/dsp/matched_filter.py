@@ -41,7 +41,7 @@ class Template:
         """
         (row, item), size = samples.strides, len(samples)
         strides = row, item * self.step, item
-        frames = np.ndarray((size, count, self.width), samples.dtype, samples, first * item, strides)
+        frames: Array = np.ndarray((size, count, self.width), samples.dtype, samples, first * item, strides)
         padded = np.zeros((size, count, self._bins), samples.dtype)
         padded[..., : self.width] = frames
         parts = fft.fft(padded, overwrite_x=True).take(self._band, axis=2).view(np.float32)

@@ -12,6 +12,7 @@ from .burst import Timebase
 _MEMORY = 30  # measurements
 _RECENT = np.array([0, 2, 7])  # a change is sought in the latest measurements, back to each of these
 _JUMP = 7.5  # standard errors, of which the extreme eigenvalue takes three or four by chance
+_SETTLED, _REFRESH = 1000, 4  # with this many samples behind it, so many measurements hardly change it
 _TRIM = 4.5  # a bin with this much more energy than usual holds a carrier
 _MIN_BANDWIDTH_HZ = 200.0
 _PRECISION = 1e-13  # of float32 samples, as a power
@@ -70,7 +71,8 @@ class NoiseEstimator:
         if jumped := not self.count or bool(changed.any()):
             self._held = int(recent[changed.argmax()]) + 1
         self.count = float(totals[self._held - 1])
-        self._adopt(sums[self._held - 1] / self.count)
+        if jumped or self.count < _SETTLED or not self.measurements % _REFRESH:
+            self._adopt(sums[self._held - 1] / self.count)
         return jumped
 
     def _adopt(self, density: Complexes) -> None:

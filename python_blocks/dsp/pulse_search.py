@@ -120,7 +120,7 @@ class PulseSearch:
             if is_clear(burst, window):
                 weights[within(covered, part)] = 0
             elif burst in self.bursts:
-                samples += pursuit.fit_of(burst).wave(burst, part)
+                samples += pursuit.model.fit_of(burst).wave(burst, part)
         self._passed = self.origin + part.stop
         return Residual(self.origin + first, samples, weights, told, self._colourer)
 
@@ -178,7 +178,7 @@ class PulseSearch:
             cut = int(max(window.size - 2 * kept, min([window.size - kept, *pending])))
             begin = tone.reach(window.size, window.base.ringing).start
             if cut > begin + 2 * window.base.ringing:
-                wave = pursuit.fit_of(tone).wave(tone, slice(begin, cut))
+                wave = pursuit.model.fit_of(tone).wave(tone, slice(begin, cut))
                 self._samples[:, begin:cut] -= self._colourer @ wave
                 self._excess_variance[begin:cut] += (
                     tone.residual_variance + _TONE_MISFIT * tone.modulation_power()
@@ -214,7 +214,7 @@ class PulseSearch:
             pursuit.run(since, size - len(trace), trace)
             effort = window.effort
             self._colourer, self._whitener = noise.colourer, noise.whitener
-            misfit = window.misfit(self.bursts) + _EDGE_CAUTION * window.misfit(self.bursts, body=0)
+            misfit = window.misfit(self.bursts, edges=1 + _EDGE_CAUTION)
             for burst in self.bursts + self._finished:
                 if burst.waveform:  # it has taken the noise along its field too
                     misfit[burst.waveform.part] = np.inf
@@ -236,7 +236,7 @@ class PulseSearch:
         threshold = self._threshold(10 ** (self._settings.threshold_db / 10))
         origin_s = self._start_s + self.origin / self._base.rate
         pulses = []
-        for group in dict.fromkeys(map(pursuit.fit_of, due)):
+        for group in dict.fromkeys(map(pursuit.model.fit_of, due)):
             fit = final_fit(group)
             others = finished + fit.bursts + [burst for burst in self.bursts if burst not in group.bursts]
             classifier = BurstClassifier(window, others, clipped, self._settings, threshold)

@@ -46,7 +46,7 @@ class Slots(NamedTuple):
     energies: Floats
 
     def where(self, chosen: Bools) -> "Slots":
-        return Slots(*(column[chosen] for column in self))
+        return Slots._make(column[chosen] for column in self)
 
     def stand_out(self, count: int) -> bool:
         """Whether the latest few together are two standard deviations over the noise."""

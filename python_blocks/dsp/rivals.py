@@ -16,7 +16,7 @@ from avaloc.arrays import Complexes
 
 from . import mixture
 from .amplitude import envelope
-from .artefacts import are_confusable, are_parallel, beats
+from .artefacts import PARALLEL, are_confusable, are_parallel, beats
 from .burst import Burst, squares
 from .joint_fit import JointFit
 from .window import Window
@@ -25,9 +25,9 @@ _ALONE_S = 0.005  # at an edge, long enough for a direction
 _TANGLED_BEATS = 3.0  # a polynomial or a waveform can take up a carrier this close
 _PRONY_BLOCKS = 8  # which tells carriers apart up to four cycles from their mean
 _PRONY_MISFIT = 3e-3  # of the energy: its carriers are rough, and so are the edges that it is given
-_EVEN = 0.04  # an envelope's relative RMS, below which a second source would do no harm
+# An envelope's relative RMS. Under the first a second source would do no harm, and ripple gives the second.
+_EVEN = {False: 0.04, True: 0.15}
 _ONE_SOURCE = 0.8  # squared cosine: 27°, the most that a field turns between two pieces of a pulse
-_PIECES = 0.995
 _PATCH = 0.02  # of a pulse's energy: a burst this weak may only be making up for its turning
 _AUDIBLE = 0.3  # of a waveform's height: its tail may hold the end of a weaker pulse
 _SMOOTH = 8  # samples
@@ -107,15 +107,22 @@ def _tangles(fit: JointFit) -> Iterator[list[Burst]]:
             near = [other for other in left if is_entangled(member, other, window)]
             tangle += near
             left = [other for other in left if other not in near]
-        if len(tangle) == 1:
-            doubtful = _may_be_two(window, tangle[0])
-        else:
-            doubtful = any(burst.order or burst.waveform for burst in tangle) or any(
-                are_confusable(a, b, window) or are_parallel(a, b, window, _PIECES)
-                for a, b in itertools.combinations(tangle, 2)
-            )
-        if doubtful:
+        pairs = itertools.combinations(tangle, 2)
+        if any(_are_suspect(a, b, window) for a, b in pairs) or any(
+            _may_be_two(window, b, len(tangle) > 1) for b in tangle
+        ):
             yield tangle
+
+
+def _are_suspect(a: Burst, b: Burst, window: Window) -> bool:
+    """Whether two separate transmitters would seldom look like this."""
+    if a.waveform or b.waveform:
+        return _share_an_edge(a, b, window) or are_parallel(a, b, window, _ONE_SOURCE)
+    return bool(a.order or b.order) or are_confusable(a, b, window) or are_parallel(a, b, window, PARALLEL)
+
+
+def _share_an_edge(a: Burst, b: Burst, window: Window) -> bool:
+    return abs(a.start - b.start) < window.context / 2 or abs(a.stop - b.stop) < window.context / 2
 
 
 def is_entangled(a: Burst, b: Burst, window: Window) -> bool:
@@ -124,15 +131,17 @@ def is_entangled(a: Burst, b: Burst, window: Window) -> bool:
         return False
     if beats(a, b, window.size) < _TANGLED_BEATS:
         return True
-    aligned = min(abs(a.start - b.start), abs(a.stop - b.stop)) < window.context / 2
-    return bool(a.waveform or b.waveform) and (aligned or are_parallel(a, b, window, _ONE_SOURCE))
+    return bool(a.waveform or b.waveform) and _are_suspect(a, b, window)
 
 
-def _may_be_two(window: Window, burst: Burst) -> bool:
-    if burst.waveform:
-        sizes = envelope(window, burst)
-        return bool(sizes.std() > _EVEN * sizes.mean())
-    return mixture.unlike_motion(window, burst, np.eye(window.channels, dtype=complex)) > 0
+def _may_be_two(window: Window, burst: Burst, in_company: bool) -> bool:
+    """A lone burst is tried on less evidence, which is cheap, since nothing else needs to be refitted."""
+    if mixture.unlike_motion(window, burst, np.eye(window.channels, dtype=complex)) > 0:
+        return True
+    if not burst.waveform:
+        return False
+    sizes = envelope(window, burst)
+    return (in_company and burst.order > 1) or bool(sizes.std() > _EVEN[in_company] * sizes.mean())
 
 
 def _by_fields(window: Window, samples: Complexes, whole: Burst) -> Iterator[list[Burst]]:

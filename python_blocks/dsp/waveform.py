@@ -89,9 +89,8 @@ def measure(fit: JointFit, burst: Burst) -> bool:
 
 def spread(wave: Complexes) -> float:
     """Its RMS bandwidth, in radians per sample."""
-    coherence = abs(np.vdot(wave[:-1], wave[1:])) / math.sqrt(
-        squares(wave[:-1]).sum() * squares(wave[1:]).sum()
-    )
+    early, late = wave[:-1], wave[1:]
+    coherence = float(abs(np.vdot(early, late))) / math.sqrt(squares(early).sum() * squares(late).sum())
     return math.sqrt(2 * max(0.0, 1 - coherence))
 
 
@@ -185,7 +184,7 @@ def _edges(
     """The pulse around `known` from half height to half height, and the same with its tails."""
     energy = np.cumsum(envelope[known] ** 2)
     first, middle, last = known.start + energy.searchsorted(energy[-1] * np.array([0.1, 0.5, 0.9]))
-    height = max(float(np.median(envelope[first : last + 1])), 2 * noise)
+    height = max(float(np.sort(envelope[first : last + 1])[(last - first) // 2]), 2 * noise)
     after, late = _edge(window, envelope[middle:], height, noise, unheard[middle:])
     before, early = _edge(window, envelope[middle::-1], height, noise, unheard[middle::-1])
     return slice(middle + 1 - before, middle + after), slice(middle + 1 - early, middle + late)
@@ -200,7 +199,7 @@ def _edge(window: Window, envelope: Floats, height: float, noise: float, unheard
     edge = max(1, _run(np.where(unheard, -level / 10, envelope - level), level * dip))
     if level < height / 2:  # the height that counts is that near the edge, since a walker's field changes
         near = max(0, edge - 2 * window.context)
-        half = max(level, float(np.quantile(envelope[near:edge], 0.6)) / 2)
+        half = max(level, float(np.sort(envelope[near:edge])[int(0.6 * (edge - near))]) / 2)
         edge = max(1, near + _run(envelope[near:edge] - half, math.inf))
     shortest, longest = (base.samples(seconds) for seconds in _TAIL_S)
     tail = envelope[edge : edge + longest]

@@ -108,7 +108,7 @@ class WeakSignalSearch:
         ):
             waiting, count = np.concatenate(self._waiting, axis=1), count - count % self._merge
             self._waiting = [waiting[:, count:]]
-            self._append(sum(waiting[:, offset : count : self._merge] for offset in range(self._merge)))
+            self._append(np.add.reduceat(waiting[:, :count], np.arange(0, count, self._merge), axis=1))
             found += self._search()
         return found
 

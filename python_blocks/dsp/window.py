@@ -11,6 +11,8 @@ from avaloc.arrays import Complexes, Floats
 
 from .burst import Burst, Timebase
 
+MAX_EFFORT = 12_000_000  # about half a hop of a desktop core, so that no input can put the receiver behind
+
 # A real transmitter departs from the model. Treating that as noise which grows with the pulse keeps
 # the remainder from being reported, and lets a pulse over 40 dB weaker be found beneath.
 _BODY_MISFIT = 3e-4
@@ -46,6 +48,10 @@ class Window:
     def spend(self, elements: int, steps: int) -> None:
         self.effort += elements + _STEP_EFFORT * steps
 
+    @property
+    def is_spent(self) -> bool:
+        return self.effort > MAX_EFFORT
+
     def reweigh(self, bursts: list[Burst], since: int) -> None:
         """Update the weights from sample `since` on, for a search in the presence of `bursts`."""
         # Anything no louder than a nearby pulse may be a second pulse's end, which a fit should explain.
@@ -75,7 +81,7 @@ class Window:
             variance[part] += np.where(power > _NEWCOMER * expected, power**2 / expected, 0)
         self.weights = 1 / variance
 
-    def misfit(self, bursts: Iterable[Burst], body: float = _BODY_MISFIT) -> Floats:
+    def misfit(self, bursts: Iterable[Burst], body: float = _BODY_MISFIT, edges: float = 1.0) -> Floats:
         """The variance that stands for the bursts' departure from the model."""
         variance = np.zeros(self.size)
         for burst in bursts:
@@ -83,7 +89,7 @@ class Window:
             variance[burst.reach(self.size, 0)] += (
                 burst.residual_variance if burst.steady else share * body * burst.power
             )
-            level = _EDGE_MISFIT * burst.power
+            level = edges * _EDGE_MISFIT * burst.power
             if level < 0.05:
                 continue
             profile = _edge_profile(self.base)
@@ -118,9 +124,9 @@ class Window:
         self.excess_variance[part] += np.maximum(excess, 0) / self.base.noise_power
 
     def is_calm(self, part: slice) -> bool:
-        """Whether the residual in `part` is no more than the weights expect."""
-        count = part.stop - part.start
-        expected = self.noise_power * count
+        """Whether the residual in and just around `part` is no more than the weights expect."""
+        part = slice(max(0, part.start - self.context), min(self.size, part.stop + self.context))
+        expected = self.noise_power * (part.stop - part.start)
         return bool(self.power(part) @ self.weights[part] < expected + 3 * math.sqrt(expected))
 
     def power(self, part: slice) -> Floats:
@@ -154,5 +160,5 @@ def _edge_decay(base: Timebase) -> float:
 @functools.lru_cache(maxsize=8)
 def _edge_profile(base: Timebase) -> Floats:
     """Around an edge, down to where even a pulse of 200 dB leaves nothing."""
-    reach = math.ceil(46 * _edge_decay(base))
+    reach = math.ceil(50 * _edge_decay(base))
     return np.exp(-np.abs(np.arange(-reach, reach + 1)) / _edge_decay(base))
