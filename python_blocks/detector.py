@@ -20,7 +20,7 @@ from avaloc.settings.signal import DetectorSettings
 from avaloc.standard import CARRIER_HZ
 
 _HEALTH_S = 1.0  # of signal
-_BATCH = 2000  # samples per call, which keeps a stop prompt
+_BATCH = 4400  # samples per call. Each call costs, but a longer one would hold up a stop
 _LINGER_S = 0.7
 
 
@@ -56,6 +56,7 @@ class PulseDetector(TaggedBlock):
         }
         self._reporter = Reporter(str(receiver))
         self._detector: Detector | None = None
+        self._outbox: list[tuple[Any, Any]] = []
         # When this block finishes, so do the message blocks after it, and the ZMQ sink drops its queue.
         self.wait_for_delivery: Callable[[], object] = lambda: time.sleep(_LINGER_S)
         self.message_port_register_out(messages.PULSES)
@@ -75,6 +76,7 @@ class PulseDetector(TaggedBlock):
         self._detector = Detector(info, self._settings(), self._reporter, self._time())
         self.emit_tag(messages.STREAM, messages.to_pdu(info))
         self._report()
+        self._send()
 
     def limit(self, room: int) -> int:
         return _BATCH
@@ -86,15 +88,20 @@ class PulseDetector(TaggedBlock):
         if epoch is not None:
             self._reporter.epoch = epoch
         spans = [Span(detector.position + start, detector.position + stop) for start, stop in clipped]
-        self._publish(detector.process(np.array(inputs[: detector.info.channels]), spans))
-        if self._time() - self._reported >= _HEALTH_S:
-            self._report()
+        samples, step = np.array(inputs[: detector.info.channels]), round(_HEALTH_S * detector.info.rate)
+        for first in range(0, samples.shape[1], step):
+            self._publish(detector.process(samples[:, first : first + step], () if first else spans))
+            if self._time() - self._reported >= _HEALTH_S:
+                self._report()
+        self._send()
 
     def end(self) -> None:
         self._publish(self._running.flush())
+        self._send()
 
     def linger(self) -> None:
         self._report(finished=True)
+        self._send()
         self.wait_for_delivery()
 
     @guarded(True)
@@ -114,7 +121,7 @@ class PulseDetector(TaggedBlock):
 
     def _publish(self, pulses: list[Pulse]) -> None:
         for pulse in pulses:
-            self.message_port_pub(messages.PULSES, messages.to_pdu(pulse))
+            self._outbox.append((messages.PULSES, pulse))
         if trace := self._running.trace:
             self.emit(10 * np.log10(np.maximum(np.concatenate(trace), 1.0))[None])
             trace.clear()
@@ -122,4 +129,10 @@ class PulseDetector(TaggedBlock):
     def _report(self, finished: bool = False) -> None:
         self._reported = self._time()
         health = self._running.health() | {"from": "detector", "state": "finished" if finished else "ok"}
-        self.message_port_pub(messages.HEALTH, messages.to_pdu(health))
+        self._outbox.append((messages.HEALTH, health))
+
+    def _send(self) -> None:
+        """After the work, since the blocks that wake would fight it for the interpreter."""
+        outbox, self._outbox = self._outbox, []
+        for port, message in outbox:
+            self.message_port_pub(port, messages.to_pdu(message))

@@ -16,8 +16,8 @@ from avaloc.blocks.turns import TURN
 from avaloc.errors import InputError
 from avaloc.hardware.stream import Chunk, Source, StreamInfo
 
-# About a second of a scope's and of a radio's samples: every call into Python and change of thread costs.
-_BUFFER_ITEMS = {"float": 1 << 20, "complex": 1 << 18}
+# A second or two of a scope's and of a radio's samples: every call into Python and change of thread costs.
+_BUFFER_ITEMS = {"float": 1 << 21, "complex": 1 << 18}
 _REPORT_S = 0.5
 _PACED_STEP_S = 0.05
 _CLOCK_MEMORY = 10  # reports
