@@ -93,13 +93,8 @@ def first_signal(seed):
     ranges = []
     for heard in (standing_alone(pulses), pulses):
         search, pulse = first_listing(heard)
-        # The pulses that are sent with the confirming one are known at once too.
-        batch = [
-            p for p in heard if "faint" in p.flags and pulse.seq < p.seq <= pulse.seq + 1 and pulse.flags
-        ]
-        for later in batch:
-            search.add(pulse := later)
-        ranges.append(START_M - pulse.t - pulse.duration - (1.0 if "faint" in pulse.flags else 0.3))
+        delay_s = 1.2 if "faint" in pulse.flags else 0.5  # the longest from a pulse's end to its record
+        ranges.append(START_M - pulse.t - pulse.duration - delay_s)
     level = replace(world.scene, path=(Waypoint(position=(0.0, -ranges[-1], 0.0)),))
     east, north, _ = major_axis(World(level).field(sender, 0.0))
     error = search.guidance("rx1").bearing - math.degrees(math.atan2(east, north))

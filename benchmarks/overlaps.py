@@ -10,6 +10,7 @@ from avaloc.hardware.simulation import Scene
 from benchmarks.signals import beacon, score, simulate
 
 TRIALS = 300
+SEED = 10_000  # those under 1000 served to develop
 
 
 def pair(random, beats, shift=None):
@@ -36,7 +37,7 @@ if __name__ == "__main__":
     print("| Carriers apart, times 1/width | Fit to use | Of those within 3 % | RMS error | Worst | False |")
     print("|---|---|---|---|---|---|")
     for low, high in ((2, 6), (1, 2), (0.3, 1), (0, 0.3)):
-        random = np.random.default_rng([3, int(10 * low)])
+        random = np.random.default_rng([SEED, int(10 * low)])
         scores = [score(pair(random, random.uniform(low, high))) for _ in range(TRIALS)]
         errors = np.concatenate([s.errors() for s in scores])
         ghosts = sum(ghost.locatable for s in scores for ghost in s.ghosts)
