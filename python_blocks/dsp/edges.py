@@ -10,7 +10,7 @@ from .burst import Burst, overlap, squares, within
 from .joint_fit import SHARP_POWER, JointFit
 from .window import Window
 
-_CLEAR_ENERGY = 300.0  # below this, a burst may be a stretch of a weak tone, so its edges may go anywhere
+CLEAR_ENERGY = 300.0  # below this, a burst may be a stretch of a weak tone, so its edges may go anywhere
 _EDGE_REACH_S = 0.3
 _TONE_TAIL_S = 0.3
 _SHORTEST_S = 0.003
@@ -18,7 +18,7 @@ _TONE_PERSISTENCE = 12.0  # the evidence that it takes to believe a long tone ha
 
 
 def is_clear(burst: Burst, window: Window) -> bool:
-    return burst.energy(window.size) > _CLEAR_ENERGY
+    return burst.energy(window.size) > CLEAR_ENERGY
 
 
 def move_edges(fit: JointFit, burst: Burst, held: bool = False) -> bool:

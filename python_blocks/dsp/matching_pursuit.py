@@ -9,6 +9,7 @@ from avaloc.arrays import Floats
 from . import waveform
 from .burst import Burst, overlap
 from .decomposition import PLAINER, Decomposition, grow
+from .edges import CLEAR_ENERGY
 from .joint_fit import JointFit
 from .matched_filter import MatchedFilterBank, Peak
 from .rivals import Rival, as_one, is_entangled, joined_pairs, untangled
@@ -31,9 +32,13 @@ class MatchingPursuit:
         self.model = Decomposition(window, bursts, threshold)
         self._joins = 0
         self.exhausted = False  # there was more than the model could take
+        self.waiting = False  # it has left the search to the next hop
 
-    def run(self, since: int, fresh: int, trace: Floats | None = None) -> None:
-        """Search all that ends after sample `since`, starting from the bursts known up to `fresh`."""
+    def run(self, since: int, fresh: int, trace: Floats | None = None, patient: bool = False) -> None:
+        """Search all that ends after sample `since`, starting from the bursts known up to `fresh`.
+
+        If `patient`, it may wait for the end of a clear pulse, which would otherwise be fitted twice.
+        """
         window, model = self.window, self.model
         model.since = since
         self._resume(fresh)
@@ -45,7 +50,16 @@ class MatchingPursuit:
             model.reweigh()
             for fit in self._changed_fits() if move else ():
                 fit.refresh()
-            if not self._explain(self._bank.scan(window, model.since, None if move else trace)):
+            peak = self._bank.scan(window, model.since, None if move else trace)
+            if (
+                patient
+                and not (move or self.bursts)
+                and peak.part.stop == window.size
+                and peak.energy > CLEAR_ENERGY
+            ):
+                self.waiting = True
+                return
+            if not self._explain(peak):
                 break
         if len(self.bursts) > 1:
             self._weigh(joined_pairs, lambda fit: True)

@@ -89,7 +89,7 @@ class PulseSearch:
         self._monitor.hear(fresh)
         self._noise.set_peak(self._monitor.peak)
         trace = np.zeros(fresh.shape[1])
-        pursuit = self._search(trace)
+        pursuit = self._search(trace, last)
         trace[trace == 0] = self._last_match  # until the hop's first filter is due
         self._last_match = trace[-1] if trace.size else 0.0
         window = pursuit.window
@@ -193,7 +193,7 @@ class PulseSearch:
         # Noise that is known from few samples exceeds a threshold more often.
         return wanted * (1 + min(wanted, MODEL_THRESHOLD) / (2 * self._noise.count))
 
-    def _search(self, trace: Floats) -> MatchingPursuit:
+    def _search(self, trace: Floats, last: bool) -> MatchingPursuit:
         """Find the bursts and measure the noise. Each needs the other, so go again while the noise jumps."""
         noise, size = self._noise, self._samples.shape[1]
         # What is loud at the very end may be the start of a pulse.
@@ -202,6 +202,7 @@ class PulseSearch:
         measured = not noise.count
         if measured:
             noise.update(*noise.spectrum(self._samples[:, recent])[1:])
+        patient = not (last or self._unsearched or self._spikes.any()) and noise.count > _SETTLED_NOISE
         since, self._unsearched = size - len(trace) - self._unsearched, 0
         effort = 0
         for attempt in range(4):
@@ -211,9 +212,12 @@ class PulseSearch:
             wanted = min(MODEL_THRESHOLD, 10 ** (self._settings.threshold_db / 10))
             pursuit = MatchingPursuit(window, self._bank, self.bursts, self._threshold(wanted))
             trace[:], window.effort = 0, effort
-            pursuit.run(since, size - len(trace), trace)
+            pursuit.run(since, size - len(trace), trace, patient and not attempt)
             effort = window.effort
             self._colourer, self._whitener = noise.colourer, noise.whitener
+            if pursuit.waiting:
+                self._unsearched = len(trace)
+                break
             misfit = window.misfit(self.bursts, edges=1 + _EDGE_CAUTION)
             for burst in self.bursts + self._finished:
                 if burst.waveform:  # it has taken the noise along its field too

@@ -76,8 +76,8 @@ def publishing(source):
 
 
 def test_a_fast_finite_run_loses_no_message():
-    loop = samples_of(simulate(Scene(beacon=(victim(50, start_s=0.03, period_s=0.8),)), 0.8))
-    receiver, subscriber = publishing(Samples(np.tile(loop, 151)[:, :-1300], 2000))
+    samples = samples_of(simulate(Scene(beacon=(victim(50, start_s=0.03, period_s=0.8),)), 120.15))
+    receiver, subscriber = publishing(Samples(samples, 2000))
     receiver.run()
     records = subscriber.records()
     assert [r.seq for r in records if isinstance(r, Pulse)] == list(range(151))
