@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 
 from avaloc.arrays import Complexes, Floats
 
-from .burst import Burst, squares, within
+from .burst import Burst, Waveform, squares, within
 from .waveform import spread
 from .window import Window
 
@@ -48,7 +48,7 @@ def amplitude(window: Window, burst: Burst) -> Amplitude:
     return Amplitude(
         phasor * math.sqrt(1 - share / 2),
         variance / (1 - share),
-        scale_variance + (share / 4) ** 2,
+        scale_variance + (share / 4) ** 2 + _cut_sidebands(window, burst, burst.waveform) ** 2,
         spread(samples[within(body, burst.waveform.part)]) * (_WANDER + 2 / math.sqrt(energy)),
         burst.length(window.size) * (share / 4) + window.base.samples(_SLOW_EDGE_S) / 20,
     )
@@ -79,6 +79,21 @@ def _leftover(window: Window, burst: Burst) -> float:
     weights, noise = window.weights[inner], window.base.noise_power
     excess = float((squares(along) * weights).sum()) - noise * len(weights)
     return excess if excess > 4 * math.sqrt(noise * len(weights)) else 0.0
+
+
+def _cut_sidebands(window: Window, burst: Burst, waveform: Waveform) -> float:
+    """The share of the amplitude that the bandpass took: of a line Δν wide, Δν / (2π · cutoff).
+
+    Over a lag τ, a random walk of the phase has second differences of variance 4π·Δν·τ. A sweep has none.
+    """
+    base = window.base
+    wave = waveform.samples[within(_inner(window, burst), waveform.part)]
+    lag = max(1, base.samples(1 / base.band.cutoff_hz))
+    if len(wave) < 4 * lag:
+        return 0.0
+    bends = np.angle(wave[2 * lag :] * wave[lag:-lag].conj() ** 2 * wave[: -2 * lag])
+    variance = max(0.0, float(bends.var()) - 3 * base.noise_power / burst.power)
+    return variance / (4 * math.pi * lag / base.rate) / (2 * math.pi * base.band.cutoff_hz)
 
 
 def _middle(window: Window, burst: Burst) -> tuple[float, float]:

@@ -54,6 +54,14 @@ SHAPES = {
 }
 
 
+@pytest.mark.parametrize("linewidth_hz", [0.3, 3])
+def test_b_cov_holds_what_the_bandpass_cuts_off_a_wandering_carrier(linewidth_hz):
+    field = vector(105, ASKEW)
+    pulses = detect(Samples(hand_made(wander(linewidth_hz), 0.3, field), RATE))
+    chi2 = [(e := error(pulse, field)) @ np.linalg.solve(pulse.b_cov, e) for pulse in pulses]
+    assert len(pulses) == 6 and 1 < np.mean(chi2) < 6
+
+
 @pytest.mark.parametrize("snr_db", [30, 60, 100])
 @pytest.mark.parametrize("name", SHAPES)
 def test_any_waveform_gives_one_beacon_and_its_field(name, snr_db):
