@@ -90,6 +90,7 @@ class Measurer:
             "the residual": mixture.unexplained(window, burst, [b for b in neighbours if b not in stubs]),
             "a change unlike motion": mixture.unlike_motion(window, burst, to_field),
             "a beating envelope": mixture.beating(window, burst),
+            "a pause within it": mixture.bridging(window, burst),
             "a rival split": sum(mixture.confusion(window, burst, b, b in stubs) for b in neighbours),
         }
 

@@ -13,6 +13,7 @@ from avaloc.arrays import Complexes
 from .amplitude import envelope
 from .artefacts import are_confusable, beats
 from .burst import Burst, squares
+from .edges import is_clear
 from .window import Window
 
 _MAX_TURN = 5.0  # radians per second: a brisk turn of the body while walking right over a beacon
@@ -21,6 +22,8 @@ _MAX_ROUGHNESS = 0.2  # a ripple of 20 % gives 0.14
 _BODY_LEVER = 0.12
 _EDGE_LEVER = 6.0  # it shows only for the few milliseconds by which its edges differ
 _BEAT_LEVER = 11.0  # it shows only by the fraction of a cycle that it beats
+_PAUSE_S = 0.35  # a little under the shortest that the standard allows
+_PAUSE_GAIN = 10.0  # in E/N0. A whole pulse loses more by a pause than a second free field gains
 _NODES = np.polynomial.legendre.leggauss(7)
 
 _HIDDEN = 10 ** (-29 / 10)  # under a pulse this much stronger, edges need a clear, separate carrier
@@ -70,6 +73,21 @@ def unlike_motion(window: Window, burst: Burst, to_field: Complexes) -> float:
     beat = max([tilt, stretch] - allowed) - 2 * noise
     haste = math.hypot(turn, swell / 2) - 3 * noise - fastest
     return float(_BEAT_LEVER * max(beat, 0) ** 2 + 4 * max(haste, 0) ** 2)
+
+
+def bridging(window: Window, burst: Burst) -> float:
+    """From a pause within it. Two pulses under the threshold can reach it together, as one long one."""
+    part, pause = burst.reach(window.size, 0), window.base.samples(_PAUSE_S)
+    if burst.waveform or is_clear(burst, window) or part.stop - part.start < 1.4 * pause:
+        return 0.0
+    weights = window.weights[part]
+    sums = (
+        (window.residual[:, part] * burst.carrier(part).conj() + burst.coef[0][:, None]) * weights
+    ).cumsum(axis=1)
+    totals = weights.cumsum()
+    before = squares(sums[:, : -pause - 1]).sum(axis=0) / totals[: -pause - 1]
+    after = squares(sums[:, -1:] - sums[:, pause:-1]).sum(axis=0) / (totals[-1] - totals[pause:-1] + 1e-9)
+    return float((before + after).max() > squares(sums[:, -1]).sum() / totals[-1] + _PAUSE_GAIN)
 
 
 def beating(window: Window, burst: Burst) -> float:

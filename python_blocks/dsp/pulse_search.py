@@ -97,7 +97,12 @@ class PulseSearch:
         residual = self._pass_on(pursuit, last)
         if due := self._due(window, last):
             pursuit.reconsider(due)
+        known = len(self._finished)
         pulses = self._finish(pursuit, due, clipped) if due and (due := self._due(window, last)) else []
+        told = (
+            burst.reach(window.size, window.context) for burst in self._finished[known:] if not burst.steady
+        )
+        residual.told.extend(Span(self.origin + part.start, self.origin + part.stop) for part in told)
         self._settle_tones(pursuit)
         self._monitor.observe(window, fresh.shape[1], self.bursts + self._finished, pursuit.exhausted)
         return Hop(pulses, residual, trace)
@@ -107,7 +112,7 @@ class PulseSearch:
         window, first = pursuit.window, self._passed - self.origin
         part = slice(first, max(first, window.size - (0 if last else self._base.samples(_FINAL_S))))
         samples = window.residual[:, part] + self._whitener @ self._weak_pulses[:, part]
-        weights, told = window.weights[part].copy(), np.zeros(part.stop - first, bool)
+        weights = window.weights[part].copy()
         for burst in self.bursts + self._finished:
             if burst.steady or burst.latest_end(window.size) + window.context < first:
                 continue
@@ -116,13 +121,12 @@ class PulseSearch:
                 covered := overlap(part, slice(support.start - window.context, support.stop + window.context))
             ):
                 continue
-            told[within(covered, part)] = True
             if is_clear(burst, window):
                 weights[within(covered, part)] = 0
             elif burst in self.bursts:
                 samples += pursuit.model.fit_of(burst).wave(burst, part)
         self._passed = self.origin + part.stop
-        return Residual(self.origin + first, samples, weights, told, self._colourer)
+        return Residual(self.origin + first, samples, weights, [], self._colourer)
 
     def _slide(self, fresh: Complexes) -> None:
         drop = max(0, self._samples.shape[1] + fresh.shape[1] - self._base.samples(_WINDOW_S))

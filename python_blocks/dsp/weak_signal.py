@@ -8,6 +8,7 @@ A pulse that the detector has found by itself adds to its train, but is not repo
 import bisect
 import logging
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from avaloc import standard
-from avaloc.arrays import Array, Bools, Complexes, Floats
+from avaloc.arrays import Array, Complexes, Floats
+from avaloc.hardware.stream import Span
 from avaloc.records import Flag
 
 from .burst import Timebase
@@ -49,7 +51,7 @@ class Residual(NamedTuple):
     first: int
     samples: Complexes  # whitened
     weights: Floats  # 1 for plain noise, 0 where a clear pulse was
-    told: Bools  # where the detector has found a pulse by itself
+    told: list[Span]  # the bursts that the detector has dealt with since the last, wherever they lie
     colourer: Complexes  # undoes the whitening
 
 
@@ -82,11 +84,12 @@ class WeakSignalSearch:
             Fold(Template(base, w, self._merge, self._band_hz), self._rate, channels) for w in widths
         ]
         self._longest = round(2 * widths[-1] * self._rate)
-        self._waiting: list[Array] = []  # weighted samples over their weights and `told`, not merged yet
+        self._waiting: list[Array] = []  # weighted samples over their weights, not merged yet
         self._samples, self._weights = np.empty((channels, 0), np.complex64), np.empty(0, np.float32)
-        self._told = np.empty(0, bool)
+        self._told: list[Span] = []
         self._colourers: list[tuple[int, Complexes]] = []
         self._tracks: list[_Track] = []
+        self._latest: deque[Measurement] = deque(maxlen=2 * _MAX_TRAINS + _BACKLOG)
         self._origin = 0  # of `_samples`, in merged samples
         self._position: int | None = None  # of the next input, at the stream's rate
 
@@ -96,11 +99,10 @@ class WeakSignalSearch:
         if gap > _MEMORY_S / 2 * self._rate * self._merge:
             self._restart(residual.first)
         elif gap:
-            self._waiting.append(np.zeros((len(self._samples) + 2, int(gap)), np.complex64))
+            self._waiting.append(np.zeros((len(self._samples) + 1, int(gap)), np.complex64))
         self._position = residual.first + len(residual.weights)
-        self._waiting.append(
-            np.vstack([residual.samples * residual.weights, residual.weights, residual.told])
-        )
+        self._waiting.append(np.vstack([residual.samples * residual.weights, residual.weights]))
+        self._told += [Span(start // self._merge, stop // self._merge) for start, stop in residual.told]
         self._colourers.append((residual.first // self._merge, residual.colourer))
         batch, found = round(_BATCH_S * self._rate) * self._merge, []
         while (count := min(batch, sum(part.shape[1] for part in self._waiting))) == batch or (
@@ -109,22 +111,22 @@ class WeakSignalSearch:
             waiting, count = np.concatenate(self._waiting, axis=1), count - count % self._merge
             self._waiting = [waiting[:, count:]]
             self._append(np.add.reduceat(waiting[:, :count], np.arange(0, count, self._merge), axis=1))
-            found += self._search()
+            found += filter(self._is_new, self._search())
         return found
 
     def _restart(self, first: int) -> None:
         self._origin = first // self._merge
-        self._samples, self._weights, self._told = self._samples[:, :0], self._weights[:0], self._told[:0]
+        self._samples, self._weights, self._told = self._samples[:, :0], self._weights[:0], []
         self._waiting, self._colourers, self._tracks = [], [], []
         for fold in self._folds:
             fold.restart(self._origin)
 
     def _append(self, merged: Array) -> None:
         drop = max(0, len(self._weights) + merged.shape[1] - round(_MEMORY_S * self._rate))
-        self._samples = np.concatenate([self._samples[:, drop:], merged[:-2]], axis=1, dtype=np.complex64)
-        self._weights = np.concatenate([self._weights[drop:], merged[-2].real], dtype=np.float32)
-        self._told = np.concatenate([self._told[drop:], merged[-1].real > 0])
+        self._samples = np.concatenate([self._samples[:, drop:], merged[:-1]], axis=1, dtype=np.complex64)
+        self._weights = np.concatenate([self._weights[drop:], merged[-1].real], dtype=np.float32)
         self._origin += drop
+        self._told = [span for span in self._told if span.stop > self._origin]
         del self._colourers[: max(0, self._colourer_at(self._origin))]
 
     def _colourer_at(self, index: float) -> int:
@@ -141,6 +143,18 @@ class WeakSignalSearch:
         if (candidate := max(candidates, default=None)) and len(self._tracks) < _MAX_TRAINS:
             found += self._acquire(candidate)
         return found
+
+    def _is_new(self, pulse: Measurement) -> bool:
+        """Two trains that began apart can close in on the same pulses."""
+        for known in self._latest:
+            same_time = known.t < pulse.t + pulse.duration and pulse.t < known.t + known.duration
+            if (
+                same_time
+                and abs(known.offset_hz - pulse.offset_hz) * min(known.duration, pulse.duration) < 0.5
+            ):
+                return False
+        self._latest.append(pulse)
+        return True
 
     def _without(self, tracks: list[_Track], since: int = 0) -> tuple[Array, Array]:
         """The samples and weights with these trains blanked, whose side lobes would be trains too."""
@@ -246,8 +260,9 @@ class WeakSignalSearch:
 
         A false train can rest on a few of another's reported pulses, with only noise in its other slots.
         """
-        starts = (slots.middles - self._origin - train.width / 2).astype(int).clip(0).tolist()
-        alone = np.array([not self._told[start : start + int(train.width)].any() for start in starts], bool)
+        starts, stops = np.reshape(self._told, (-1, 2)).T
+        middles, half = slots.middles[:, None], train.width / 2
+        alone = ~((starts < middles + half) & (middles - half < stops)).any(axis=1)
         proven = alone.all() or slots.where(alone).significance()[0] > _OWN_PROOF
         return slots.where(alone & proven)
 

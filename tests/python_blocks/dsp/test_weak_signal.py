@@ -31,7 +31,7 @@ def test_the_stage_alone_finds_a_train_in_unit_noise():
     samples = np.outer([0.6, 0, 0.8], on * math.sqrt(10 / 200) * np.exp(2j * np.pi * -63 * t))
     samples += random.normal(size=(3, len(t), 2)) @ [1, 1j] / math.sqrt(2)
     stage = WeakSignalSearch(Timebase(2000, Passband(500, 1000)), 3, (0.07, 0.9), lambda _: np.eye(3))
-    found = stage.process(Residual(0, samples, np.ones(len(t)), np.zeros(len(t), bool), np.eye(3)), last=True)
+    found = stage.process(Residual(0, samples, np.ones(len(t)), [], np.eye(3)), last=True)
     assert len(found) > 10
     for pulse in found[-5:]:
         assert (pulse.offset_hz, 10 * math.log10(pulse.energy)) == pytest.approx((-63, 10), abs=1.5)
@@ -78,6 +78,28 @@ def test_a_beacon_near_the_threshold_is_one_beacon_and_no_pulse_comes_twice(snr_
         pulses = detect(simulate(Scene(beacon=(victim(snr_db),)), 30, seed=seed))
         assert [row[:2] for row in listed(pulses)] == [(pytest.approx(21, abs=1), 1.03)]
         assert len(pulses) > 22 and np.diff(sorted(pulse.t for pulse in pulses)).min() > 0.8
+
+
+@pytest.mark.parametrize(("snr_db", "seed"), [(14, 10_045), (12, 10_008)])
+def test_what_the_detector_dismisses_is_sent_once_as_faint(snr_db, seed):
+    """The first has most pulses modelled and then dropped. In the second, two trains become one."""
+    sender = faint.legal(np.random.default_rng([6, seed]), snr_db)
+    pulses = detect(simulate(Scene(beacon=(sender,)), 15, seed=seed))
+    assert faint.is_listed(pulses, sender)
+    assert np.diff(sorted(p.t for p in pulses if "faint" in p.flags)).min() > sender.period_s / 2
+
+
+def test_two_weak_pulses_that_pass_for_one_are_unresolved():
+    t, flagged = np.arange(12_000) / 2000, {}
+    for name, on, snr_db in (("two", abs(abs(t - 4) - 0.35) < 0.17, 14), ("one", abs(t - 4) < 0.45, 13)):
+        wave = np.outer(vector(snr_db), on * np.exp(2j * np.pi * 21 * t)) * math.sqrt(0.1 / 0.34)
+        heard = (
+            detect(Samples(samples_of(simulate(Scene(), 6, seed=seed)) + wave, 2000)) for seed in range(40)
+        )
+        flagged[name] = ["unresolved" in p.flags for pulses in heard for p in pulses if p.duration > 0.8]
+    assert (
+        sum(flagged["two"]) > len(flagged["two"]) / 3 and len(flagged["one"]) > 10 and not any(flagged["one"])
+    )
 
 
 @pytest.mark.parametrize("seed", range(2000, 2004))
