@@ -115,9 +115,7 @@ def row(label, trials):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=100, help="per row")
-    parser.add_argument(
-        "--seed", type=int, default=10_000, help="the first; those under 1000 served to develop"
-    )
+    parser.add_argument("--seed", type=int, default=20_000, help="the first; lower ones served to develop")
     options = parser.parse_args()
     seeds = range(options.seed, options.seed + options.scenes)
     print("| Fault | Listed once | Usable | Extra records | Worst angle | Scatter over b_cov | Within 95 % |")

@@ -68,7 +68,7 @@ def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], period: float) -> Doubt | 
     if silences > 1 or any(count >= max(_EVIDENCE, share * len(own)) for count, share in evidence):
         return Doubt.IRREGULAR
     carried = sum((pulse.leak_db or -math.inf) > _CARRIER_DB for pulse in own)
-    pauses = sorted(b.t - a.t - a.duration for a, b in itertools.pairwise(own))
+    pauses = sorted(min(b.t - a.t, period) - a.duration for a, b in itertools.pairwise(own))
     return (
         Doubt.CONTINUOUS if pauses[len(pauses) // 2] < _SHORTEST_PAUSE_S or 2 * carried > len(own) else None
     )

@@ -105,3 +105,9 @@ def test_a_broadcast_is_no_sure_ghost_and_hides_no_victim(kind, victim):
 def test_a_beacon_with_a_hard_life_is_not_doubtful(trains):
     beacons, _ = follow(*trains)
     assert beacons and not any(beacon.doubt for beacon in beacons)
+
+
+def test_pulses_that_were_missed_are_no_pauses():
+    dips = train("a", 20, width=0.9)
+    ((beacon, _),) = group([dips[number] for number in (0, 1, 2, 5, 7, 10, 12, 15)])
+    assert beacon.doubt == "continuous"
