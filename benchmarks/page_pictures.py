@@ -11,6 +11,7 @@ from PIL import Image
 
 from tests.localizer.service.browser import LAPTOP, PHONE, Browser
 from tests.localizer.service.rig import PAPER_POINTS, serving, until
+from tests.localizer.service.test_told import HEARD
 from tests.localizer.service.unit import field, record_walk
 from tests.support import ROOT
 
@@ -71,12 +72,27 @@ def taping(browser):
         save("page-tape.png", pictures, 0.55)
 
 
+def unclear(browser):
+    pictures = []
+    for pulses, title, _ in (HEARD[name] for name in ("faint", "unresolved", "morse")):
+        with serving() as (publisher, server):
+            publisher.beating = True
+            browser.open(server.url, PHONE)
+            browser.guide("listening")
+            publisher.play(pulses)
+            browser.shows("#title", title)
+            time.sleep(REDRAW_S)
+            pictures.append(take(browser))
+    save("page-signals.png", pictures, 0.55)
+
+
 def main():
     browser = Browser()
     try:
         with tempfile.TemporaryDirectory() as folder:
             walking(browser, Path(folder))
         taping(browser)
+        unclear(browser)
     finally:
         browser.driver.quit()
 
