@@ -75,8 +75,12 @@ def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], period: float) -> Doubt | 
 
 
 def differ_in_width(a: Pulse, b: Pulse) -> bool:
+    """Of a weak pulse whose carrier sweeps, only a part is heard, so its width proves nothing."""
+    weaker, stronger = sorted((a.snr_db, b.snr_db))
+    if not (compare.whole(a) and compare.whole(b) and weaker > compare.CERTAIN_DB and stronger > _SURE_DB):
+        return False
     sigma = math.hypot(compare.width_sigma(a), compare.width_sigma(b))
-    return compare.whole(a) and compare.whole(b) and abs(a.duration - b.duration) > _WIDTH_STEP_S + 3 * sigma
+    return abs(a.duration - b.duration) > _WIDTH_STEP_S + 3 * sigma
 
 
 def _falls_silent(before: Pulse, after: Pulse, period: float) -> bool:

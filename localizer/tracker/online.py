@@ -182,7 +182,7 @@ class Tracker:
     def _replace(self, name: str, track: Track) -> None:
         old, self._tracks[name] = self._tracks[name], track
         track.inherit(old)
-        for rival in old.rivals:
+        for rival in track.rivals:
             rival.rivals.discard(old)
             rival.rivals.add(track)
 

@@ -20,6 +20,7 @@ _HISTORY = 32
 _WHOLE_DB = 25.0  # from here on the detector hears all of any pulse
 _SWEEP_HZ = 60.0
 _PIECE_PERIOD_S = 0.015  # a part of a pulse is timed no better, and two units are seldom closer and in step
+_PIECE_REACH_S = 0.2  # between the two ends of a pulse of 0.4 s, each heard for 0.1
 _PARALLEL = 0.9
 _NEWBORN = 3  # pulses. A piece is named first and merged after, so that stored marks keep their numbers
 _PERIOD_WANDER = 5e-5
@@ -111,11 +112,11 @@ class Track:
             and compare.unresolvable(pulse.freq_hz - self.last.freq_hz, min(pulse.duration, self.width.value))
         )
 
-    def was_due_in(self, pulse: Pulse) -> bool:
-        """Whether `pulse` shares time with one that this beacon sent or should have sent."""
+    def was_due_in(self, pulse: Pulse, reach_s: float = TOUCH_S) -> bool:
+        """Whether `pulse` is within reach of one that this beacon sent or should have sent."""
         gap = pulse.middle - self._nearest(pulse).middle
         late = abs(math.remainder(gap, self.rhythm.period))
-        return abs(gap) < _HANDOVER_S * 2 and late < (pulse.duration + self.width.value) / 2 + TOUCH_S
+        return abs(gap) < _HANDOVER_S * 2 and late < (pulse.duration + self.width.value) / 2 + reach_s
 
     def note_stray(self, pulse: Pulse) -> None:
         """One that went to no beacon. Its own pulses, spoilt or mismeasured, do not count."""
@@ -128,14 +129,16 @@ class Track:
 
     def is_piece_of(self, other: "Track") -> bool:
         """Whether the two are one beacon: of a weak pulse whose carrier sweeps, only a part may be heard."""
-        if not (
-            min(self.recent[0].snr_db, other.last.snr_db) < _WHOLE_DB
+        weaker, stronger = sorted((self.recent[0].snr_db, other.last.snr_db))
+        parallel = compare.cosine(self.last, other._nearest(self.last)) > _PARALLEL
+        reach_s = _PIECE_REACH_S if parallel and stronger < _WHOLE_DB and len(self.last.b) > 1 else TOUCH_S
+        return (
+            weaker < _WHOLE_DB
             and abs(self.last.freq_hz - other.last.freq_hz) < _SWEEP_HZ
             and abs(self.rhythm.period - other.rhythm.period) < _PIECE_PERIOD_S
-            and all(map(other.was_due_in, self.recent[:3]))
-        ):
-            return False
-        return other not in self.rivals or compare.cosine(self.last, other._nearest(self.last)) > _PARALLEL
+            and all(other.was_due_in(pulse, reach_s) for pulse in self.recent[:3])
+            and (parallel or other not in self.rivals)
+        )
 
     def excludes(self, other: "Track", pulse: Pulse) -> bool:
         """Whether `other` sent `pulse` too close to one of ours for a single transmitter."""
@@ -218,5 +221,5 @@ class Track:
         self.count += old.count
         self.history = deque([*old.history, *self.history], maxlen=_HISTORY)
         self.kin = deque([*old.kin, *self.kin], maxlen=2 * _HISTORY)
-        self.rivals |= old.rivals
+        self.rivals = (self.rivals | old.rivals) - {self, old}
         self.rhythm = replace(self.rhythm, jitter=max(self.rhythm.jitter, old.rhythm.jitter))

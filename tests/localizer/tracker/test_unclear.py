@@ -111,3 +111,45 @@ def test_pulses_that_were_missed_are_no_pauses():
     dips = train("a", 20, width=0.9)
     ((beacon, _),) = group([dips[number] for number in (0, 1, 2, 5, 7, 10, 12, 15)])
     assert beacon.doubt == "continuous"
+
+
+def test_the_two_ends_of_a_weak_pulse_that_sweeps_are_one_sure_beacon():
+    early = train("a", 20, offset=-14, width=lambda t: 0.09 + 0.08 * (t % 3 > 2), snr_db=17)
+    late = train("b", 20, start=0.53, offset=12, snr_db=16)
+    ((beacon, _),) = group(in_order(early[::2], late[1::2], early[1:6:2]))
+    assert "doubtful" not in beacon.flags
+
+
+def test_two_weak_beacons_in_step_stay_two_if_their_fields_differ():
+    other = train("b", 20, start=0.53, offset=-14, snr_db=18, direction=(0, 1, 0))
+    assert len(group(in_order(train("a", 20, snr_db=18), other))) == 2
+
+
+def rabble(seed):
+    """Trains that are nearly alike and keep changing, so that they are merged, split and taken over."""
+    random, kinds = np.random.default_rng(seed), [[], [], [], ["faint"], ["unresolved"], ["overlap"]]
+    return [
+        train(
+            f"{seed} {number}",
+            random.integers(4, 20),
+            start=random.integers(12) + random.choice([0.3, 0.35, 0.5, 0.8]),
+            period=random.choice([1.0, 1.0, 1.003, 0.5]),
+            heard=random.uniform(0.6, 1.2),
+            offset=random.choice([0.0, 2.0, 25.0]),
+            width=random.choice([0.1, 0.2]),
+            snr_db=random.choice([15.0, 20.0, 40.0]),
+            direction=[(1, 0, 0), (0, 1, 0)][random.random() < 0.2],
+            flags=kinds[random.integers(len(kinds))],
+        )
+        for number in range(6)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_whatever_is_merged_each_name_is_listed_once_and_can_be_marked(seed):
+    search = searched(*rabble(seed))
+    names = [beacon.beacon for beacon in search.beacons()]
+    assert names and len(set(names)) == len(names) == len(search.fixes())
+    for name in names:
+        search.mark(name)
+    assert search.guidance("rx1").beacon is None and group(in_order(*rabble(seed)))
