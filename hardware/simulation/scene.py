@@ -37,7 +37,7 @@ class Transmitter(Section, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.width_s + self.rise_s > self.period_s:
-            raise ValueError("width_s is longer than period_s")
+            raise ValueError(f"width_s{' plus rise_s' * bool(self.rise_s)} is longer than period_s")
 
     def starts(self, begin: float, end: float) -> Floats:
         """Start times of the pulses that touch the interval."""

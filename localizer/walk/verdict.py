@@ -86,6 +86,8 @@ def _no_position(victim: Victim, latest: Pulse) -> str:
         return _MOVING
     if len(latest.b) < 3:
         return f"a position needs three channels, and the pulses have {len(latest.b)}"
+    if Flag.FAINT in latest.flags:
+        return "the signal is too faint for a position: get closer"
     if spoilt := sorted(UNTRUSTED_FIELD.intersection(latest.flags)):
         advice = ": calibrate the antenna" if Flag.ELLIPTICAL in spoilt else ""
         return f"the pulses are flagged {', '.join(spoilt)}, so their field cannot be used{advice}"

@@ -181,7 +181,7 @@ class WeakSignalSearch:
             fold.forget(offset_hz, 1.5 * self._rate / min(width, train.width))
         refusal = "too weak" if score < _ACQUIRE else self._refusal(fit)
         log.debug(
-            "%.3f s: %s, −ln p %.0f: %s",
+            "%.3f s: %s, score %.0f: %s",
             self._now_s,
             self._describe(train),
             score,

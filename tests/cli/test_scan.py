@@ -81,3 +81,9 @@ def test_interference_is_told_once_and_only_if_it_costs_range(tmp_path):
     assert noisy.count("tone") <= 3
     spike = Scene(beacon=(at_level(Transmitter(), 60),), tone=(Tone(freq_hz=457e3, field=(0, 1e-13, 0)),))
     assert "interference" not in avaloc("detect", capture(tmp_path / "b", spike, 5)).stderr
+
+
+def test_pulses_over_the_linear_limit_are_told_of(tmp_path):
+    path = capture(tmp_path / "a", Scene(beacon=(at_level(Transmitter(), 60),)), 5)
+    assert "clipped, and of no use" in avaloc("scan", path, "--linear-limit", "1e-13").stderr
+    assert "clipped" not in avaloc("scan", path).stderr

@@ -54,6 +54,8 @@ def command(
     note(f"{len(beacons)} beacon{'s' * (len(beacons) != 1)} in {status.t:.1f} s")
     if harmless := [_HARMLESS[item.kind] for item in status.interference if not item.matters]:
         note(f"removed at no cost: {', '.join(harmless)}")
+    if clipped := sum(Flag.CLIPPED in pulse.flags for pulse in pulses):
+        note(f"clipped, and of no use for a position: {clipped} of {len(pulses)} pulses")
     given = {id(pulse) for _, members in groups for pulse in members}
     _note_leftovers([pulse for pulse in pulses if id(pulse) not in given])
 
