@@ -8,13 +8,14 @@ from avaloc.localizer.tracker import compare
 from avaloc.localizer.tracker.coarse import PULSES_NEEDED, CoarseTrack, find_coarse_track
 from avaloc.localizer.tracker.doubt import Doubt, doubt
 from avaloc.localizer.tracker.rhythm import Train, find_train
-from avaloc.localizer.tracker.summary import describe, doubted
+from avaloc.localizer.tracker.summary import describe, doubted, is_faint
 from avaloc.localizer.tracker.track import MEMORY, Track
 from avaloc.records import Beacon, Flag, Pulse
 
 MAX_BEACONS = 64  # beyond it the one silent for longest is forgotten
 
 _MAX_COARSE = 8
+_SIDEBAND_PERIOD_S, _SIDEBAND_COSINE = 0.005, 0.7  # as well as faint pulses tell a period and a field
 _POOL_S = 20.0
 _POOL_PULSES = 128
 _CLEAR_MARGIN = 2.0  # in log-likelihood: a pulse that two beacons fit about as well goes to neither
@@ -196,5 +197,11 @@ class Tracker:
         self.merged = {old: new for old, new in self.merged.items() if new != name}
 
 
-def _is_twin(a: Track, b: Track) -> bool:
-    return a is b or (compare.same_carrier(a.last, b.last) and compare.same_field(a.last, b.last))
+def _is_twin(track: Track, other: Track) -> bool:
+    """Whether `track` seems to be of `other`'s transmitter: on its carrier, or a faint sideband in step."""
+    if track is other or (
+        compare.same_carrier(track.last, other.last) and compare.same_field(track.last, other.last)
+    ):
+        return True
+    in_step = abs(track.rhythm.period - other.rhythm.period) < _SIDEBAND_PERIOD_S
+    return in_step and is_faint(track.recent) and compare.cosine(track.last, other.last) > _SIDEBAND_COSINE

@@ -153,3 +153,10 @@ def test_whatever_is_merged_each_name_is_listed_once_and_can_be_marked(seed):
     for name in names:
         search.mark(name)
     assert search.guidance("rx1").beacon is None and group(in_order(*rabble(seed)))
+
+
+@pytest.mark.parametrize(("period", "doubt"), [(1.0, "continuous"), (1.05, "")])
+def test_a_faint_sideband_shares_the_doubt_of_its_broadcast(period, doubt):
+    faint = train("b", 8, start=0.6, period=period, offset=-70, snr_db=12, flags=["faint"])
+    found = {round(b.snr_db): b.doubt for b, _ in group(in_order(train("a", 9, width=0.8, snr_db=30), faint))}
+    assert found == {30: "continuous", 12: doubt}
