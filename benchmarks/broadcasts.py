@@ -92,7 +92,7 @@ def verdicts(pulses, buried):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=15, help="per row and column")
-    parser.add_argument("--seed", type=int, default=20_000, help="the first; lower ones served to develop")
+    parser.add_argument("--seed", type=int, default=30_000, help="the first; lower ones served to develop")
     options = parser.parse_args()
     print("| Broadcast | Left out | Doubtful | Sure ghost | Victim listed, and not doubtful |")
     print("|---|---|---|---|---|")
