@@ -104,7 +104,8 @@ class WeakSignalSearch:
         self._waiting.append(np.vstack([residual.samples * residual.weights, residual.weights]))
         self._told += [Span(start // self._merge, stop // self._merge) for start, stop in residual.told]
         self._colourers.append((residual.first // self._merge, residual.colourer))
-        batch, found = round(_BATCH_S * self._rate) * self._merge, []
+        batch = round(_BATCH_S * self._rate) * self._merge
+        found: list[Measurement] = []
         while (count := min(batch, sum(part.shape[1] for part in self._waiting))) == batch or (
             last and count > 1
         ):
