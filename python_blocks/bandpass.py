@@ -8,8 +8,8 @@ from avaloc.settings.signal import FilterSettings
 from avaloc.standard import CARRIER_HZ
 
 from . import messages
-from .dsp.downconverter import Downconverter
-from .dsp.passband import Passband
+from .dsp.frontend.downconverter import Downconverter
+from .dsp.frontend.passband import Passband
 from .guard import guarded
 from .live import LiveSetting, checked
 from .stream_input import Stated

@@ -15,10 +15,10 @@ from avaloc.standard import CARRIER_HZ, CARRIER_TOLERANCE_HZ
 
 from . import messages
 from .dsp.detection import Detector
-from .dsp.downconverter import BASEBAND_RATE, Downconverter
-from .dsp.passband import Passband
-from .dsp.rate_check import PATIENCE_S, RateCheck
-from .dsp.reporting import Reporter
+from .dsp.frontend.downconverter import BASEBAND_RATE, Downconverter
+from .dsp.frontend.passband import Passband
+from .dsp.report.rate_check import PATIENCE_S, RateCheck
+from .dsp.report.reporting import Reporter
 from .guard import guarded
 from .live import LiveSetting, checked
 from .message_output import MessageOutput

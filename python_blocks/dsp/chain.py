@@ -9,9 +9,9 @@ from avaloc.records import Pulse
 from avaloc.settings import Settings
 
 from .detection import Detector
-from .downconverter import Downconverter
-from .passband import Passband
-from .reporting import Reporter
+from .frontend.downconverter import Downconverter
+from .frontend.passband import Passband
+from .report.reporting import Reporter
 
 
 def pulses(source: Source, settings: Settings) -> Iterator[Pulse]:

@@ -20,14 +20,14 @@ from avaloc.records import Flag, Pulse
 from avaloc.settings.signal import DetectorSettings, FilterSettings
 from avaloc.standard import CARRIER_HZ
 
-from .burst import Timebase, squares
-from .health import Monitor
-from .matched_filter import MatchedFilterBank, Shape
-from .noise import NoiseEstimator
-from .passband import Passband
+from .faint.weak_signal import WeakSignalSearch
+from .frontend.passband import Passband
+from .model.burst import Timebase, squares
+from .model.noise import NoiseEstimator
 from .pulse_search import HOP, MODEL_THRESHOLD, PulseSearch, Tuning
-from .reporting import Measurement, Reporter
-from .weak_signal import WeakSignalSearch
+from .pursuit.matched_filter import MatchedFilterBank, Shape
+from .report.health import Monitor
+from .report.reporting import Measurement, Reporter
 
 _SHORTEST_RUN_S = 0.05
 _LEVEL_BLOCK = 8  # samples. Over these, the filter's overshoot at an edge averages out

@@ -16,19 +16,19 @@ from avaloc.arrays import Complexes, Floats
 from avaloc.hardware.stream import Span
 from avaloc.settings.signal import DetectorSettings
 
-from .artefacts import continues, is_cut_tone
-from .burst import Burst, Timebase, overlap, within
-from .classifier import LONG, BurstClassifier, BurstKind
-from .edges import is_clear
-from .final_fit import final_fit
-from .health import Monitor
-from .matched_filter import MatchedFilterBank
-from .matching_pursuit import MatchingPursuit
-from .measurement import Measurer
-from .noise import NoiseEstimator
-from .reporting import Measurement
-from .weak_signal import Residual
-from .window import SignalWindow
+from .faint.weak_signal import Residual
+from .fit.artefacts import continues, is_cut_tone
+from .fit.edges import is_clear
+from .fit.final_fit import final_fit
+from .model.burst import Burst, Timebase, overlap, within
+from .model.noise import NoiseEstimator
+from .model.window import SignalWindow
+from .pursuit.matched_filter import MatchedFilterBank
+from .pursuit.matching_pursuit import MatchingPursuit
+from .report.classifier import LONG, BurstClassifier, BurstKind
+from .report.health import Monitor
+from .report.measurement import Measurer
+from .report.reporting import Measurement
 
 HOP = 400  # samples: two of the bandpass's frames
 MODEL_THRESHOLD = 29.6  # weaker bursts are not modelled; a higher setting only limits what is reported

@@ -7,8 +7,8 @@ from avaloc.arrays import Array, Floats
 from avaloc.hardware.stream import StreamInfo
 from avaloc.standard import CARRIER_HZ, CARRIER_TOLERANCE_HZ
 
-from ..dsp.downconverter import check_band
-from ..dsp.passband import Passband
+from ..dsp.frontend.downconverter import check_band
+from ..dsp.frontend.passband import Passband
 
 ZOOM_HZ = 1000.0  # each side of 457 kHz
 FRAME_S = 0.2  # 5 Hz bins; with half overlap no 70 ms pulse escapes the window

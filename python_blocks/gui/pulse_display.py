@@ -11,7 +11,7 @@ from avaloc.arrays import Array
 from avaloc.records import Pulse
 
 from .. import messages
-from ..dsp.downconverter import BASEBAND_RATE
+from ..dsp.frontend.downconverter import BASEBAND_RATE
 from ..guard import guarded
 from ..live import LiveSetting
 from . import display

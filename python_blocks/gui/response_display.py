@@ -5,7 +5,7 @@ from PyQt5 import QtWidgets
 
 from avaloc.standard import CARRIER_HZ
 
-from ..dsp.downconverter import response
+from ..dsp.frontend.downconverter import response
 from ..live import LiveSetting
 from . import display
 

@@ -20,16 +20,17 @@ FORBIDDEN = {
     "src/avaloc/[!_]*.py": (*GNU_RADIO, *ON_TOP, "avaloc.hardware", "avaloc.blocks", "avaloc.localizer"),
     "hardware/**/*.py": (*GNU_RADIO, *ON_TOP, "avaloc.blocks", "avaloc.localizer"),
     "localizer/**/*.py": (*GNU_RADIO, *ON_TOP, "avaloc.blocks", "avaloc.hardware"),
-    "localizer/estimation/*.py": tuple(
+    "localizer/estimation/**/*.py": tuple(
         f"avaloc.localizer.{n}" for n in ("tracker", "guidance", "output", "service")
     ),
     "python_blocks/**/*.py": (*ON_TOP, "avaloc.localizer"),
-    "python_blocks/dsp/*.py": GNU_RADIO,
+    "python_blocks/dsp/**/*.py": GNU_RADIO,
     "src/avaloc/field/*.py": ("avaloc.cli",),
     "src/avaloc/demo/*.py": ("avaloc.cli",),
     "src/avaloc/scenarios/*.py": ("avaloc.cli", "tests", "benchmarks"),
     "tests/**/*.py": ("benchmarks",),
 }
+DSP_FOLDERS = ("frontend", "model", "fit", "pursuit", "report", "faint")  # each imports only earlier ones
 SOURCES = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
 
 
@@ -58,6 +59,13 @@ def test_a_layer_imports_only_what_it_may(pattern):
     paths = list(ROOT.glob(pattern))
     found = [(p.name, name) for p in paths for name, _ in imports(p) if name.startswith(FORBIDDEN[pattern])]
     assert paths and not found
+
+
+@pytest.mark.parametrize("folder", DSP_FOLDERS)
+def test_a_folder_of_the_detector_imports_only_earlier_ones(folder):
+    names = [name for path in (ROOT / "python_blocks/dsp" / folder).glob("*.py") for name, _ in imports(path)]
+    used = {name.split(".")[3] for name in names if name.startswith("avaloc.blocks.dsp.")}
+    assert names and used <= set(DSP_FOLDERS[: DSP_FOLDERS.index(folder) + 1])
 
 
 def test_imports_are_relative_within_a_folder_and_only_there():

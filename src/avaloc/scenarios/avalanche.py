@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from avaloc.blocks.dsp.vectors import field_vector
+from avaloc.blocks.dsp.report.vectors import field_vector
 from avaloc.hardware.simulation.scene import Ground, Scene, Transmitter, beacon_field
 
 from ..arrays import Floats

@@ -8,9 +8,9 @@ from msgspec.structs import replace
 
 from avaloc.blocks.dsp import chain
 from avaloc.blocks.dsp.detection import Detector
-from avaloc.blocks.dsp.downconverter import Downconverter
-from avaloc.blocks.dsp.passband import Passband
-from avaloc.blocks.dsp.reporting import Reporter
+from avaloc.blocks.dsp.frontend.downconverter import Downconverter
+from avaloc.blocks.dsp.frontend.passband import Passband
+from avaloc.blocks.dsp.report.reporting import Reporter
 from avaloc.hardware.antenna.model import FRONT_ENDS
 from avaloc.hardware.simulation import Scene, Simulator, Transmitter, World
 from avaloc.localizer.search import Search

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from avaloc.blocks.dsp.downconverter import Downconverter, response
-from avaloc.blocks.dsp.passband import Passband
+from avaloc.blocks.dsp.frontend.downconverter import Downconverter, response
+from avaloc.blocks.dsp.frontend.passband import Passband
 from avaloc.errors import InputError
 from avaloc.hardware.stream import StreamInfo
 

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from avaloc.blocks.dsp import mixture, waveform
-from avaloc.blocks.dsp.burst import Burst, Timebase
-from avaloc.blocks.dsp.classifier import BurstClassifier, BurstKind
-from avaloc.blocks.dsp.edges import move_edges
-from avaloc.blocks.dsp.joint_fit import JointFit
-from avaloc.blocks.dsp.matched_filter import MatchedFilterBank
-from avaloc.blocks.dsp.matching_pursuit import MatchingPursuit
-from avaloc.blocks.dsp.passband import Passband
-from avaloc.blocks.dsp.rivals import untangled
-from avaloc.blocks.dsp.window import SignalWindow
+from avaloc.blocks.dsp.fit import mixture, waveform
+from avaloc.blocks.dsp.fit.edges import move_edges
+from avaloc.blocks.dsp.fit.joint_fit import JointFit
+from avaloc.blocks.dsp.frontend.passband import Passband
+from avaloc.blocks.dsp.model.burst import Burst, Timebase
+from avaloc.blocks.dsp.model.window import SignalWindow
+from avaloc.blocks.dsp.pursuit.matched_filter import MatchedFilterBank
+from avaloc.blocks.dsp.pursuit.matching_pursuit import MatchingPursuit
+from avaloc.blocks.dsp.pursuit.rivals import untangled
+from avaloc.blocks.dsp.report.classifier import BurstClassifier, BurstKind
 from avaloc.settings.signal import DetectorSettings
 
 BASE = Timebase(2000, Passband(250, 500))

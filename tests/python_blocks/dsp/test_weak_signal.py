@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from avaloc.blocks.dsp.burst import Timebase
 from avaloc.blocks.dsp.chain import detect
-from avaloc.blocks.dsp.passband import Passband
-from avaloc.blocks.dsp.pulse_train import Slots
-from avaloc.blocks.dsp.weak_signal import Residual, WeakSignalSearch
+from avaloc.blocks.dsp.faint.pulse_train import Slots
+from avaloc.blocks.dsp.faint.weak_signal import Residual, WeakSignalSearch
+from avaloc.blocks.dsp.frontend.passband import Passband
+from avaloc.blocks.dsp.model.burst import Timebase
 from avaloc.hardware.simulation import Noise, Scene, Spikes, Tone
 from avaloc.localizer.search import Search
 from avaloc.localizer.tracker import group

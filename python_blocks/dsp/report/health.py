@@ -10,10 +10,10 @@ from avaloc.arrays import Complexes, Floats
 from avaloc.records import Interference, Spectrum
 from avaloc.standard import CARRIER_HZ
 
-from .burst import Burst, Timebase
+from ..model.burst import Burst, Timebase
+from ..model.noise import NoiseEstimator
+from ..model.window import SignalWindow
 from .classifier import BurstKind
-from .noise import NoiseEstimator
-from .window import SignalWindow
 
 _MEMORY = 14  # hops: two of the longest periods
 _RAISED = 10.0  # noise this much over the quietest is interference

@@ -11,9 +11,9 @@ from scipy import fft
 
 from avaloc.arrays import Bools, Complexes, Floats
 
-from .burst import Burst, Waveform, overlap, squares, within
+from ..model.burst import Burst, Waveform, overlap, squares, within
+from ..model.window import SignalWindow
 from .joint_fit import JointFit
-from .window import SignalWindow
 
 _BLOCK_S = 0.005  # sums over this keep what lies within 100 Hz of the carrier
 _DEPARTURE_SIGMAS = 4.0  # with _DEPARTURE_FLOOR, a keyed carrier passes for something else once in 100,000

@@ -7,8 +7,8 @@ import numpy as np
 
 from avaloc.arrays import Complexes, Floats
 
-from .burst import Burst, mean_power, overlap, squares, within
-from .window import SignalWindow
+from ..model.burst import Burst, mean_power, overlap, squares, within
+from ..model.window import SignalWindow
 
 SHARP_POWER = 2.0  # below this, noise makes the likelihood of an edge too rough for derivatives
 

@@ -10,9 +10,9 @@ from avaloc.arrays import Bools, Complexes
 from avaloc.records import Flag
 from avaloc.settings.signal import DetectorSettings
 
-from .artefacts import goes_on, is_cut_tone, is_fragment, is_leak, is_spur, is_tone_residue
-from .burst import Burst, squares
-from .window import SignalWindow
+from ..fit.artefacts import goes_on, is_cut_tone, is_fragment, is_leak, is_spur, is_tone_residue
+from ..model.burst import Burst, squares
+from ..model.window import SignalWindow
 
 # Odd timing is worth reporting, so widths count somewhat beyond the limits.
 SHORT = 0.6

@@ -8,9 +8,9 @@ from numpy.polynomial import legendre
 
 from avaloc.arrays import Complexes, Floats
 
-from .burst import Burst, Waveform, squares, within
+from ..model.burst import Burst, Waveform, squares, within
+from ..model.window import SignalWindow
 from .waveform import spread
-from .window import SignalWindow
 
 _EDGE_VARIANCE = 13.0  # two vague edges make a weak pulse's amplitude vary by this over (E/N0)², relatively
 _SLOW_EDGE_S = 0.02

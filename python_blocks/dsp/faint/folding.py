@@ -8,7 +8,7 @@ import numpy as np
 from avaloc import standard
 from avaloc.arrays import Array, Floats
 
-from .matched_filter import Template
+from ..pursuit.matched_filter import Template
 
 MEMORY_S = 10.0  # the time constant of forgetting
 PERIODS_S = 0.98 * standard.MIN_PERIOD_S, 1.02 * standard.MAX_PERIOD_S

@@ -8,13 +8,13 @@ import numpy as np
 from avaloc.arrays import Complexes, Floats
 from avaloc.records import Flag
 
-from . import mixture, waveform
-from .amplitude import amplitude
-from .artefacts import beats
-from .burst import Burst, overlap, squares
+from ..fit import mixture, waveform
+from ..fit.amplitude import amplitude
+from ..fit.artefacts import beats
+from ..fit.final_fit import FINE
+from ..fit.joint_fit import JointFit
+from ..model.burst import Burst, overlap, squares
 from .classifier import BurstClassifier
-from .final_fit import FINE
-from .joint_fit import JointFit
 from .reporting import Measurement
 
 # A pulse is unresolved if another source could have put its field this far off, and twice as far as noise.

@@ -12,7 +12,7 @@ from scipy import special
 
 from avaloc.arrays import Array, Bools, Complexes, Floats
 
-from .burst import squares
+from ..model.burst import squares
 
 _BLOCK = 4  # samples that are summed once the carrier is out: the resolution of the edges
 _CAP = 20.0  # E/N0: the most that one pulse can add, so that no single event makes a train

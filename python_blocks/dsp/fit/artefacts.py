@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .burst import Burst, squares
-from .window import SignalWindow
+from ..model.burst import Burst, squares
+from ..model.window import SignalWindow
 
 _SHARED_EDGE_S = 0.004
 _CLOSE_BEATS = 1.5

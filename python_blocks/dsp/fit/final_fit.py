@@ -6,11 +6,11 @@ import numpy as np
 
 from avaloc.arrays import Floats
 
+from ..model.burst import Burst
+from ..model.window import SignalWindow
 from . import waveform
-from .burst import Burst
 from .edges import move_edges
 from .joint_fit import JointFit
-from .window import SignalWindow
 
 FINE = 1e-6  # share of a pulse's energy below which the field's motion is not worth following
 

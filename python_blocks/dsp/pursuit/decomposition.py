@@ -3,13 +3,13 @@
 import itertools
 from typing import NamedTuple
 
-from . import waveform
-from .artefacts import is_fragment
-from .burst import Burst
-from .edges import is_clear, move_edges
-from .joint_fit import JointFit
+from ..fit import waveform
+from ..fit.artefacts import is_fragment
+from ..fit.edges import is_clear, move_edges
+from ..fit.joint_fit import JointFit
+from ..model.burst import Burst
+from ..model.window import SignalWindow
 from .rivals import Rival
-from .window import SignalWindow
 
 PLAINER = 0.8  # turning is the plainest explanation, so it need take only this much of what another would
 

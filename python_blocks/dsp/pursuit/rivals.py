@@ -14,12 +14,12 @@ from scipy import fft
 
 from avaloc.arrays import Complexes
 
-from . import mixture
-from .amplitude import envelope
-from .artefacts import PARALLEL, are_confusable, are_parallel, beats
-from .burst import Burst, squares
-from .joint_fit import JointFit
-from .window import SignalWindow
+from ..fit import mixture
+from ..fit.amplitude import envelope
+from ..fit.artefacts import PARALLEL, are_confusable, are_parallel, beats
+from ..fit.joint_fit import JointFit
+from ..model.burst import Burst, squares
+from ..model.window import SignalWindow
 
 _ALONE_S = 0.005  # at an edge, long enough for a direction
 _TANGLED_BEATS = 3.0  # a polynomial or a waveform can take up a carrier this close

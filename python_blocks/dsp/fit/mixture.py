@@ -10,11 +10,11 @@ import numpy as np
 
 from avaloc.arrays import Complexes
 
+from ..model.burst import Burst, squares
+from ..model.window import SignalWindow
 from .amplitude import envelope
 from .artefacts import are_confusable, beats
-from .burst import Burst, squares
 from .edges import is_clear
-from .window import SignalWindow
 
 _MAX_TURN = 5.0  # radians per second: a brisk turn of the body while walking right over a beacon
 _MAX_ROUGHNESS = 0.2  # a ripple of 20 % gives 0.14

@@ -12,8 +12,8 @@ from scipy import fft
 from avaloc.arrays import Array, Floats
 from avaloc.errors import InputError
 
-from .burst import Timebase
-from .window import SignalWindow
+from ..model.burst import Timebase
+from ..model.window import SignalWindow
 
 _WIDTH_RATIO = 1.7
 _STEPS_PER_WIDTH = 4

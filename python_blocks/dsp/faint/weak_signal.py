@@ -20,12 +20,12 @@ from avaloc.arrays import Array, Complexes, Floats
 from avaloc.hardware.stream import Span
 from avaloc.records import Flag
 
-from .burst import Timebase
-from .classifier import LONG, SHORT
+from ..model.burst import Timebase
+from ..pursuit.matched_filter import Template, merging
+from ..report.classifier import LONG, SHORT
+from ..report.reporting import Measurement
 from .folding import PERIODS_S, Candidate, Fold
-from .matched_filter import Template, merging
 from .pulse_train import Slots, Train, TrainFit
-from .reporting import Measurement
 
 _WIDTHS_S = (0.088, 0.19, 0.41, 0.75)  # a legal width loses at most 1.7 dB in the nearest
 _BAND_HZ = standard.CARRIER_TOLERANCE_HZ + 25  # and a sample clock that is 50 ppm out

@@ -14,7 +14,7 @@ import numpy as np
 
 from avaloc.arrays import Array, Complexes, Floats
 
-from .passband import Passband
+from ..frontend.passband import Passband
 
 MAX_ORDER = 8
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from avaloc.arrays import Array, Complexes
 
-from .burst import Burst, overlap, squares, within
+from ..model.burst import Burst, overlap, squares, within
+from ..model.window import SignalWindow
 from .joint_fit import SHARP_POWER, JointFit
-from .window import SignalWindow
 
 CLEAR_ENERGY = 300.0  # below this, a burst may be a stretch of a weak tone, so its edges may go anywhere
 _EDGE_REACH_S = 0.3

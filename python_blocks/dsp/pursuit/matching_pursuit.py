@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 
 from avaloc.arrays import Floats
 
-from . import waveform
-from .burst import Burst, overlap
+from ..fit import waveform
+from ..fit.edges import CLEAR_ENERGY
+from ..fit.joint_fit import JointFit
+from ..model.burst import Burst, overlap
+from ..model.window import MAX_EFFORT, SignalWindow
 from .decomposition import PLAINER, Decomposition, grow
-from .edges import CLEAR_ENERGY
-from .joint_fit import JointFit
 from .matched_filter import MatchedFilterBank, Peak
 from .rivals import Rival, as_one, is_entangled, joined_pairs, untangled
-from .window import MAX_EFFORT, SignalWindow
 
 _BANK_LOSS = 0.62  # the bank's coarse grid nearly always keeps this much of a pulse's energy
 _NOISY = 2.5  # local noise over the estimate, beyond what chance gives

@@ -1,0 +1,1 @@
+"""Pulses under the threshold, found by adding them up."""

@@ -1,0 +1,1 @@
+"""Least-squares fits of bursts, and tests of what they leave."""

@@ -1,0 +1,1 @@
+"""From any sample rate to complex baseband around 457 kHz."""

@@ -1,0 +1,1 @@
+"""What the samples are taken to be: bursts in noise."""

@@ -1,0 +1,1 @@
+"""From fitted bursts to pulse records and the receiver's status."""
