@@ -61,13 +61,13 @@ def _records():
 
 
 def _routes():
-    source = "".join(path.read_text() for path in (ROOT / "localizer/service").glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "localizer/service").rglob("*.py"))
     for method, path in re.findall(r'web\.(get|post)\("(/api/[^"]*)"', source):
         yield f"route {method.upper()} {path}"
 
 
 def _blocks():
-    for path in (ROOT / "grc").glob("*.block.yml"):
+    for path in (ROOT / "grc").rglob("*.block.yml"):
         block = yaml.safe_load(path.read_text(encoding="utf-8"))
         yield from (f"block {block['id']} parameter {item['id']}" for item in block.get("parameters", []))
         for side in ("inputs", "outputs"):

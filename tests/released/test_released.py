@@ -21,6 +21,13 @@ from tests.support import avaloc_json, run_flowgraph
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.txt"))
 
 
+def having(name):
+    """Runs a test on the releases that stored this file."""
+    folders = [folder for folder in RELEASES if (folder / name).exists()]
+    assert folders
+    return pytest.mark.parametrize("release", folders, ids=lambda folder: folder.name, indirect=True)
+
+
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def release(request, tmp_path):
     return Path(shutil.copytree(request.param, tmp_path / "release"))
@@ -74,13 +81,49 @@ def test_a_journal_replays_to_the_same_victims_marks_and_points(release):
     session, _, warnings, _ = replay(release / "journal.jsonl")
     findings, expected = session.findings(), lines(release / "fixes.jsonl")
     assert warnings == [] and [point.name for point in findings.points] == ["P1", "P2", "P3", "P4", "P5"]
+    assert {fix["beacon"] for fix in expected} <= {fix.beacon for fix in findings.fixes}
     placed = {fix.beacon: fix for fix in findings.fixes if fix.x is not None}
+    expected = [fix for fix in expected if fix["x"] is not None]
     assert placed.keys() == {fix["beacon"] for fix in expected}
     assert [fix.beacon for fix in findings.fixes if fix.marked] == ["2"]
     for old in expected:
         new = placed[old["beacon"]]
         assert (new.status, new.marked, new.used) == (old["status"], old["marked"], old["used"])
         assert math.dist((new.x, new.y), (old["x"], old["y"])) < old["radius95"]
+
+
+@having("imu-journal.jsonl")
+def test_a_journal_without_positions_replays_to_the_same_marks_choice_and_tapes(release):
+    session, _, warnings, _ = replay(release / "imu-journal.jsonl")
+    findings = session.findings()
+    assert warnings == [] and findings.chosen == {"rx1": "2"}
+    assert [point.tape for point in findings.points] == [1] * 5 + [2] * 5
+    assert [(fix.beacon, fix.marked, fix.tape) for fix in findings.fixes] == [
+        ("1", True, None),
+        ("2", False, None),
+        ("3", True, 1),
+        ("4", False, 2),
+    ]
+    for old, new in zip(lines(release / "imu-fixes.jsonl"), findings.fixes, strict=True):
+        if seen := old["relative"]:
+            place = (new.relative.right, new.relative.forward)
+            assert math.dist(place, (seen["right"], seen["forward"])) < seen["radius95"]
+        else:
+            assert (new.status, new.used) == ("located", old["used"])
+            assert math.dist((new.x, new.y), (old["x"], old["y"])) < old["radius95"]
+
+
+@having("carried.sensors.jsonl")
+def test_a_recording_plays_with_its_sensor_log(release):
+    expected, found = lines(release / "carried-pulses.jsonl"), avaloc_json("detect", "carried", cwd=release)
+    assert len(expected) >= 2
+    for old, new in zip(expected, found, strict=True):
+        for key in "xyz":
+            assert new["motion"]["position"][key] == pytest.approx(old["motion"]["position"][key], abs=0.005)
+        np.testing.assert_allclose(new["motion"]["magnetic"], old["motion"]["magnetic"], atol=1e-7)
+    then, now = ([step for p in run for step in p["motion"]["imu"]["steps"]] for run in (expected, found))
+    shared = min(len(then), len(now))  # the last pulse carries what the IMU had read when it was reported
+    assert shared > 30 and now[:shared] == then[:shared]
 
 
 def test_flowgraphs_compile_and_the_receiver_gives_the_same_pulses(release):
