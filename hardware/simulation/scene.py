@@ -1,12 +1,14 @@
 """What a simulation contains. A scene file is this structure in TOML; docs/simulator.md lists the keys."""
 
+import functools
+import math
 from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
 
 from avaloc import dipole, ground
-from avaloc.arrays import Complexes, Floats
+from avaloc.arrays import Array, Complexes, Floats
 from avaloc.frames import antenna_to_world
 from avaloc.settings.section import Section
 
@@ -16,6 +18,16 @@ NotNegative = Annotated[float, Meta(ge=0)]
 Fraction = Annotated[float, Meta(ge=-1, le=1)]
 
 _CLOSEST_M = 1e-3
+_ROUND = 256  # irregular periods whose departures cancel, so that any pulse is found without those before it
+
+
+@functools.lru_cache(maxsize=256)
+def _departures(keys: tuple[float, ...], round_number: int) -> Floats:
+    """(_ROUND,): running sums, from zero, of draws between −1 and 1. The same `keys` give the same draws."""
+    random = np.random.default_rng([*np.array(keys, float).view(np.uint64).tolist(), round_number])
+    half = random.uniform(-1, 1, _ROUND // 2)
+    draws = random.permutation(np.append(half, -half))
+    return draws.cumsum() - draws
 
 
 class Transmitter(Section, frozen=True, kw_only=True):
@@ -25,6 +37,7 @@ class Transmitter(Section, frozen=True, kw_only=True):
     drift_hz_s: float = 0.0
     width_s: Annotated[float, Meta(ge=1e-3)] = 0.1
     period_s: Annotated[float, Meta(ge=0.01)] = 1.0
+    period_spread_s: NotNegative = 0.0  # each period is drawn anew from period_s ± this
     start_s: float = 0.3  # of the first pulse
     stop_s: float = 1e12  # no pulse starts later
     rise_s: NotNegative = 0.0  # of each edge, centred on it
@@ -42,12 +55,36 @@ class Transmitter(Section, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.width_s + self.rise_s > self.period_s:
             raise ValueError(f"width_s{' plus rise_s' * bool(self.rise_s)} is longer than period_s")
+        if self.width_s + self.rise_s > self.period_s - self.period_spread_s:
+            raise ValueError("a pulse is longer than the shortest period, period_s less period_spread_s")
 
     def starts(self, begin: float, end: float) -> Floats:
         """Start times of the pulses that touch the interval."""
-        first = max(0, np.ceil((begin - self.width_s - self.start_s) / self.period_s))
-        last = np.floor((min(end, self.stop_s) - self.start_s) / self.period_s)
-        return self.start_s + np.arange(first, last + 1) * self.period_s
+        return self.numbered_starts(begin, end)[1]
+
+    def numbered_starts(self, begin: float, end: float) -> tuple[Array, Floats]:
+        """The same pulses' numbers, counted from 0, and their start times."""
+        begin -= self.width_s
+        end = min(end, self.stop_s)
+        first = max(0, math.ceil((begin - self.start_s) / self.period_s))
+        last = max(math.floor((end - self.start_s) / self.period_s), first - 1)
+        if not self.period_spread_s:
+            numbers = np.arange(first, last + 1)
+            return numbers, self.start_s + numbers * self.period_s
+        rounds = range(max(first - 1, 0) // _ROUND, max(last, first) // _ROUND + 1)
+        keys = (self.start_s, self.period_s, self.offset_hz)
+        departures = np.concatenate([_departures(keys, number) for number in rounds])
+        numbers = np.arange(rounds.start * _ROUND, rounds.stop * _ROUND)
+        starts = self.start_s + numbers * self.period_s + departures * self.period_spread_s
+        touching = (begin <= starts) & (starts <= end)
+        return numbers[touching], starts[touching]
+
+    def following(self, start: float) -> float:
+        """The start of the pulse after the one at `start`; infinite if there is none."""
+        if not self.period_spread_s:
+            return start + self.period_s if start + self.period_s <= self.stop_s else math.inf
+        near = self.starts(start, start + 2 * self.period_s).tolist()
+        return next((later for later in near if later > start), math.inf)
 
 
 class Tone(Section, frozen=True, kw_only=True):

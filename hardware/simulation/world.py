@@ -75,9 +75,8 @@ class World:
         freq_hz = CARRIER_HZ + beacon.offset_hz
         leak = np.ones(len(t)) if beacon.leak_db is not None else None
         reach = waveform.reach_s(beacon, step)
-        for start in beacon.starts(t[0] - reach, t[-1] + reach):
+        for number, start in zip(*beacon.numbered_starts(t[0] - reach, t[-1] + reach), strict=True):
             part, gate = waveform.gate(t, start, beacon.width_s, max(beacon.rise_s, step), beacon.ring_s)
-            number = round((start - beacon.start_s) / beacon.period_s)
             if gate.size:
                 random = np.random.default_rng([self.seed, 1, index, number])
                 shape = gate * waveform.modulation(beacon, t[part] - start, random)

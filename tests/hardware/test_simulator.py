@@ -27,6 +27,21 @@ def test_snr_is_pulse_energy_over_noise_density(rate, factor):
     assert Scene().amplitude(30, 0.1) ** 2 * 0.1 * rate / (factor * variance) == pytest.approx(1000, rel=0.02)
 
 
+def test_irregular_periods_fill_their_range_however_time_is_cut():
+    source = beacon(60, period_spread_s=0.3)
+    starts = source.starts(0, 2000)
+    periods = np.diff(starts)
+    assert np.quantile(periods, [0, 0.25, 0.5, 1]) == pytest.approx([0.7, 0.85, 1.0, 1.3], abs=0.02)
+    assert abs(np.corrcoef(periods[1:], periods[:-1])[0, 1]) < 0.1
+    pieces = [source.starts(begin + source.width_s, begin + 0.4) for begin in np.arange(0, 600, 0.4)]
+    np.testing.assert_array_equal(np.concatenate(pieces), starts[starts < 600])
+    assert [source.following(start) for start in starts[:300]] == starts[1:301].tolist()
+
+    keyed = np.abs(samples_of(simulate(Scene(beacon=(source,), noise_floor=0), 9.0))[0]) > 0
+    rises = np.flatnonzero(np.diff(keyed.astype(int)) == 1) / 2000
+    assert rises == pytest.approx(starts[starts < 9], abs=1e-3)
+
+
 def test_twelve_bits_clip_and_say_where():
     with Simulator(Scene(beacon=(beacon(100, start_s=0.01, width_s=0.02),), full_scale=5e-11)) as source:
         chunk = source.read()

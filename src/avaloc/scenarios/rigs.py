@@ -114,7 +114,8 @@ class Bearer(Walker):
         ]
         pulses = []
         for beacon in due:
-            start, self._due[beacon] = self._due[beacon], self._due[beacon] + beacon.period_s
+            start = self._due[beacon]
+            self._due[beacon] = beacon.following(start)
             truth, scene = self.truth(start + beacon.width_s / 2), self.avalanche
             if pulse := pulse_record(beacon, start, truth, self.random, scene.victims, scene.ground):
                 pulses.append(self._stamped(pulse, truth))

@@ -86,7 +86,7 @@ class Walker:
 
     def _hear(self, beacon: Transmitter) -> Pulse | None:
         start = self._due[beacon]
-        self._due[beacon] += beacon.period_s
+        self._due[beacon] = beacon.following(start)
         middle, (_, before), (_, after) = start + beacon.width_s / 2, *self.path[-2:]
         truth = after + (before - after) * (self.t - middle) / STEP_S
         pulse = pulse_record(beacon, start, truth, self.random, self.avalanche.victims, self.avalanche.ground)
