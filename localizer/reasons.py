@@ -2,22 +2,16 @@
 
 import enum
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 from msgspec.structs import replace
 
-from avaloc.records import Fix, Flag, Note, Rejection
+from avaloc.records import Code, Fix, Flag, Note, Rejection
 from avaloc.standard import MAX_MOMENT_AM2, MIN_MOMENT_AM2
 
 Refused = tuple[str, Note]  # a point's name, and a `Cause`
 
 
-class _Code(enum.StrEnum):
-    def __call__(self, **values: Any) -> Note:
-        return Note(self.value, values)
-
-
-class Reason(_Code):
+class Reason(Code):
     # No position
     TOO_FEW = enum.auto()
     NOT_HEARD = enum.auto()
@@ -63,7 +57,7 @@ class Reason(_Code):
     DISAGREES = enum.auto()
 
 
-class Caution(_Code):
+class Caution(Code):
     MOVING_NOW = enum.auto()
     MOVED_EARLIER = enum.auto()
     SWITCHED = enum.auto()
@@ -81,7 +75,7 @@ class Caution(_Code):
     THINNED = enum.auto()
 
 
-class Cause(_Code):
+class Cause(Code):
     """Of a point's rejection."""
 
     OUTLIER = enum.auto()

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from avaloc import troubles
 from avaloc.arrays import Array, Floats
 from avaloc.hardware.stream import Span, StreamInfo
-from avaloc.records import Pulse
+from avaloc.records import Note, Pulse
 from avaloc.settings.signal import DetectorSettings, FilterSettings
 from avaloc.standard import CARRIER_HZ, CARRIER_TOLERANCE_HZ
 
@@ -126,7 +127,7 @@ class PulseDetector(TaggedBlock):
             at = detector.position - detector.skipped
             self._detect(np.array(inputs), [Span(at + start, at + stop) for start, stop in clipped])
         if self._is_overdue():
-            self.say(*self._doubts())
+            self._doubt_rate()
         self._send()
 
     def _detect(self, samples: Array, clipped: list[Span]) -> None:
@@ -190,15 +191,18 @@ class PulseDetector(TaggedBlock):
         signal_s, wall_s = self._since
         return self._time() - signal_s > PATIENCE_S or time.monotonic() - wall_s > _WALL_PATIENCE_S
 
-    def _doubts(self, finished: bool = False) -> list[str]:
-        timing = self._check.warnings(finished or self._is_overdue()) if self._check.claim else []
-        return [*self.provenance.warnings, *timing]
+    def _doubt_rate(self, finished: bool = False) -> list[Note]:
+        doubts = self._check.troubles(finished or self._is_overdue()) if self._check.claim else []
+        self.say(*self.provenance.warnings, *map(troubles.warning_text, doubts))
+        return doubts
 
     def _report(self, finished: bool = False) -> None:
         self._reported = self._time()
         health = self._running.health()
-        self.say(*(doubts := self._doubts(finished)))
-        health["warnings"] += doubts
+        health |= troubles.warning_keys(health["warning_codes"] + self._doubt_rate(finished))
+        health["warnings"] += self.provenance.warnings
+        if "interference" in health:
+            health["interference"] = list(map(troubles.with_message, health["interference"]))
         health |= {"from": "detector", "state": "finished" if finished else "ok"}
         self._outbox.append((messages.HEALTH, health))
 

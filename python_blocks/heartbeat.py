@@ -1,9 +1,10 @@
 """The receiver's status, sent on the wall clock so that silence always means a dead receiver or link."""
 
+import itertools
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from gnuradio import gr
@@ -17,6 +18,26 @@ _PERIOD_S = 0.5
 _STALL_S = 2.0
 _MAX_WARNINGS = 32
 _MAX_TEXT, _MAX_TOPIC = 2000, 200
+
+
+class _Warning(NamedTuple):
+    text: str
+    topic: str
+    kind: str
+    code: dict[str, Any]
+
+
+def _pop_warnings(fields: dict[str, Any], sender: str) -> list[_Warning]:
+    """A warning with no code or kind of its own is known by its sender."""
+    topics = fields.pop("topics", {})
+    kinds = fields.pop("warning_kinds", {})
+    codes = itertools.chain(fields.pop("warning_codes", []), itertools.repeat({"code": sender}))
+    warnings = []
+    for text, code in zip(fields.pop("warnings"), codes, strict=False):
+        topic = topics.get(text, "")[:_MAX_TOPIC]
+        kind = kinds.get(text, sender)[:_MAX_TOPIC]
+        warnings.append(_Warning(text[:_MAX_TEXT], topic, kind, code))
+    return warnings
 
 
 class Heartbeat(gr.basic_block, Guarded):
@@ -33,9 +54,7 @@ class Heartbeat(gr.basic_block, Guarded):
         self.on_status: Callable[[Status], None] | None = None  # hears every second of signal, however fast
         self.ends_with_source = True  # a runner that stops the flowgraph itself turns this off
         self._fields: dict[str, Any] = {"receiver": "", "state": "starting"}
-        self._warnings: dict[str, list[str]] = {}
-        self._topics: dict[str, dict[str, str]] = {}
-        self._kinds: dict[str, dict[str, str]] = {}
+        self._warnings: dict[str, list[_Warning]] = {}  # by sender
         self._pulses = 0
         self._heard = time.monotonic()
         self._closed = self._delivered = False
@@ -60,18 +79,17 @@ class Heartbeat(gr.basic_block, Guarded):
     def status(self) -> Status:
         with self._lock:
             fields: dict[str, Any] = self._fields | {"pulses": self._pulses}
-            warnings = [text[:_MAX_TEXT] for texts in self._warnings.values() for text in texts]
-            topics = {text: topic for some in self._topics.values() for text, topic in some.items()}
-            kinds = {text: kind for some in self._kinds.values() for text, kind in some.items()}
+            warnings = [warning for some in self._warnings.values() for warning in some][-_MAX_WARNINGS:]
             if self.source_ended and self._pulses < self._fields.get("pulses", 0):
                 fields["state"] = "ok"  # some are still waiting for their pose
             elif fields["state"] in ("starting", "ok"):
                 stalled = time.monotonic() - self._heard > _STALL_S and fields["state"] == "ok"
                 if problem := fields.get("problem") or ("the flowgraph has stalled" if stalled else ""):
                     fields |= {"state": "no_samples", "message": problem[:_MAX_TEXT]}
-        fields["warnings"] = warnings = warnings[-_MAX_WARNINGS:]
-        fields["topics"] = {text: topics[text][:_MAX_TOPIC] for text in warnings if text in topics}
-        fields["warning_kinds"] = {text: kinds[text][:_MAX_TOPIC] for text in warnings if kinds.get(text)}
+        fields["warnings"] = [warning.text for warning in warnings]
+        fields["warning_codes"] = [warning.code for warning in warnings]
+        fields["topics"] = {warning.text: warning.topic for warning in warnings if warning.topic}
+        fields["warning_kinds"] = {warning.text: warning.kind for warning in warnings if warning.kind}
         return msgspec.convert(fields, Status)
 
     def close(self, receiver: str, state: str, message: str = "") -> None:
@@ -107,10 +125,7 @@ class Heartbeat(gr.basic_block, Guarded):
                 return
             before = (self._fields["state"], self._fields.get("problem", ""))
             if "warnings" in fields:
-                self._warnings[sender] = fields.pop("warnings")
-                self._topics[sender] = fields.pop("topics", {})
-                named = fields.pop("warning_kinds", {})
-                self._kinds[sender] = {text: named.get(text, sender) for text in self._warnings[sender]}
+                self._warnings[sender] = _pop_warnings(fields, sender)
             self._fields |= fields
             if sender in ("source", "detector"):
                 self._heard = time.monotonic()

@@ -1,8 +1,10 @@
 """What limits the search, beyond what the Guide says."""
 
+import itertools
 from typing import NamedTuple
 
-from avaloc.records import SIMULATOR, Note, Status
+from avaloc.records import SIMULATOR, Interference, Note, Status
+from avaloc.troubles import Trouble
 
 from ..search import SILENT_S
 from ..service.link import LinkState
@@ -13,6 +15,7 @@ from .screen import Screen, Situation, advice
 GAP_SHOWN_S = 30.0
 WARNING_KINDS = ("dead_channel", "crowded", "deaf", "source", "pose", "recorder", "sound", "detector")
 
+_LONGEST_S = 1e11  # as in the records
 _NO_POSE = {"missing": "alert_no_position", "stale": "alert_no_position", "no_imu": "alert_no_imu"}
 
 
@@ -72,18 +75,40 @@ def of_receiver(now: Situation, link: LinkState, monotonic: float) -> list[Alert
 
 
 def _of_status(status: Status) -> list[Alert]:
-    found = [Alert(note("alert_clipping"), "The input is clipping: lift the antenna or lower the gain.")]
-    found *= status.clipping
+    found = []
+    if status.clipping:
+        technical = "The input is clipping: lift the antenna or lower the gain."
+        found.append(Alert(note("alert_clipping"), technical))
     if status.pose_state in _NO_POSE:
         found.append(Alert(note(_NO_POSE[status.pose_state])))
-    for item in status.interference:
-        if item.matters:
-            code = "alert_off_band" if item.kind == "out_of_band" else "alert_interference"
-            found.append(Alert(note(code, percent=f"{100 * item.range_loss:.0f}"), item.message))
-    for text in status.warnings:
+    found += [Alert(_of_interference(item), item.message) for item in status.interference if item.matters]
+    codes = itertools.chain(status.warning_codes, itertools.repeat(Note("")))
+    for text, code in zip(status.warnings, codes, strict=False):
         kind = status.warning_kinds.get(text)
-        found.append(Alert(note(f"alert_{kind}") if kind in WARNING_KINDS else _as_sent(text), text))
+        vague = note(f"alert_{kind}") if kind in WARNING_KINDS else _as_sent(text)
+        found.append(Alert(_of_trouble(code) or vague, text))
     return found
+
+
+def _of_interference(item: Interference) -> Note:
+    percent = f"{100 * item.range_loss:.0f}"
+    if item.kind == "out_of_band":
+        return note("alert_off_band")
+    if item.kind == "tone" and item.values.get("width_hz"):
+        return note("alert_tone_hides", percent=percent)
+    if item.kind in ("wandering", "overload"):
+        return note(f"alert_{item.kind}", percent=percent)
+    return note("alert_interference", percent=percent)
+
+
+def _of_trouble(trouble: Note) -> Note | None:
+    """Its own plain words, if it has any. The values come from the wire, and may be anything."""
+    match trouble.code, trouble.values:
+        case Trouble.DEAD_CHANNEL, {"channel": 1 | 2 | 3 as channel}:
+            return note("alert_dead_rod", rod=note(f"subject_channel_{channel:.0f}"))
+        case Trouble.FIT_FAILED, {"seconds": int() | float() as seconds} if abs(seconds) < _LONGEST_S:
+            return note("alert_fit_failed", seconds=float(seconds))
+    return None
 
 
 def _as_sent(text: str) -> Note:

@@ -76,11 +76,10 @@ class Detector:
         return self._start_s + self.position / self.info.rate
 
     def health(self) -> dict[str, Any]:
-        """The detector's share of a Status."""
+        """The detector's share of a Status, as codes and values."""
         reporter = self._reporter
-        health = self._monitor.report(self._search.bursts)
-        health["warnings"] += reporter.warnings()
-        return health | {
+        return self._monitor.report(self._search.bursts) | {
+            "warning_codes": self._monitor.troubles() + reporter.troubles(),
             "receiver": reporter.receiver,
             "run": reporter.run,
             "epoch": reporter.epoch,

@@ -17,6 +17,7 @@ IMU_STEP_S = 0.05  # a walker's sway within one step moves the antenna by under 
 MAX_IMU_STEPS = 600  # in one record, which then stays under the wire's limit
 
 _HARMLESS_LOSS = 0.02  # of the range: a metre, which nobody would notice
+_REMOVABLE = ("tone", "wandering", "spikes", "overload")  # kinds of interference that may cost less
 
 # Bounds keep a damaged message from overflowing the arithmetic downstream.
 Name = Annotated[str, Meta(max_length=200)]
@@ -158,16 +159,31 @@ class Pulse(Record, kw_only=True, tag="pulse"):
         return len(self.b) == 3 and any(self.b) and UNTRUSTED_FIELD.isdisjoint(self.flags)
 
 
+class Note(Struct, frozen=True):
+    """A reason or a warning as data. docs/reference.md lists the codes and their values."""
+
+    code: str
+    values: dict[str, Any] = field(default_factory=dict)
+
+
+class Code(enum.StrEnum):
+    """A family of codes. Calling one with its values makes a Note."""
+
+    def __call__(self, **values: Any) -> Note:
+        return Note(self.value, values)
+
+
 class Interference(Struct, kw_only=True):
-    kind: Name  # noise, tone, spikes or out_of_band
-    message: Text
+    kind: Name  # noise, tone, wandering, spikes, out_of_band or overload
+    message: Text = ""
     range_loss: Number = 0.0  # the fraction of range lost, in the worst direction
     freq_hz: Number | None = None
+    values: Annotated[dict[Name, Number], Meta(max_length=16)] = field(default_factory=dict)  # by its kind
 
     @property
     def matters(self) -> bool:
         """Whether to tell of it. Pulses outside the band cost no range, but may be a victim's."""
-        return self.kind not in ("tone", "spikes") or self.range_loss >= _HARMLESS_LOSS
+        return self.kind not in _REMOVABLE or self.range_loss >= _HARMLESS_LOSS
 
 
 class Spectrum(Struct, kw_only=True):
@@ -208,6 +224,7 @@ class Status(Record, kw_only=True, tag="status"):
     topics: Annotated[dict[Text, Name], Meta(max_length=32)] = field(default_factory=dict)
     # Likewise what each is about, which lets a page say it in plain words and in any language.
     warning_kinds: Annotated[dict[Text, Name], Meta(max_length=32)] = field(default_factory=dict)
+    warning_codes: Annotated[list[Note], Meta(max_length=32)] = field(default_factory=list)  # one for each
     spectrum: Spectrum | None = None
     pose_state: Name = "off"  # or missing, stale, the position's quality, imu (it alone works), no_imu
     pose: Pose | None = None  # the latest, for guidance between pulses
@@ -224,13 +241,6 @@ class Beacon(Record, kw_only=True, tag="beacon"):
     snr_db: float
     flags: list[str] = field(default_factory=list)
     doubt: str = ""  # why it is flagged doubtful: irregular or continuous
-
-
-class Note(Struct, frozen=True):
-    """A reason or a warning as data. docs/reference.md lists the codes and their values."""
-
-    code: str
-    values: dict[str, Any] = field(default_factory=dict)
 
 
 class Rejection(Struct):

@@ -23,13 +23,31 @@ function level(status, channel) {
   return [subject(`channel_${channel + 1}`), make("span", {}, text, make("meter", { max: 100, value })), peak === 0];
 }
 
+const CAUSES = ["noise", "tone", "wandering", "spikes", "overload"];
+
+const troubles = (status, wanted) => status.warning_codes.filter(({ code }) => code === wanted).map(({ values }) => values);
+
+// The worst loss of range, and under it what costs any.
+function interference(status) {
+  const percentOf = ({ range_loss: loss }) => Math.round(100 * loss);
+  const percent = Math.max(0, ...status.interference.map(percentOf));
+  const costly = status.interference.filter((item) => percentOf(item) > 0 && CAUSES.includes(item.kind));
+  const causes = costly.map(({ kind, values }) => say(`health_${kind}`, values));
+  const text = percent ? [say("health_range_lost", { percent }), ...causes].join("\n") : say("health_none");
+  return [say("health_interference"), text, percent > 1];
+}
+
+function failedFits({ count, seconds }) {
+  return [say("health_fit_failed"), say("health_seconds_lost", { count, seconds: decimal(Number(seconds), 1) }), true];
+}
+
 // Rows of [name, value, whether it is bad].
 function signalFacts(status) {
-  const percent = Math.round(100 * Math.max(0, ...status.interference.map(({ range_loss: loss }) => loss)));
   return [
     ...(status.level ?? []).map((_, channel) => level(status, channel)),
     [say("health_clipping"), say(status.clipping ? "health_yes" : "health_no"), status.clipping],
-    [say("health_interference"), percent ? say("health_range_lost", { percent }) : say("health_none"), percent > 1],
+    interference(status),
+    ...troubles(status, "fit_failed").map(failedFits),
     [say("health_position"), placeWords(status), ["missing", "stale", "no_imu"].includes(status.pose_state)],
   ];
 }

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from avaloc.arrays import Complexes, Floats
-from avaloc.records import Interference, Spectrum
+from avaloc.records import Interference, Note, Spectrum
 from avaloc.standard import CARRIER_HZ
+from avaloc.troubles import Trouble
 
 from ..model.burst import Burst, Timebase
 from ..model.noise import NoiseEstimator
@@ -87,22 +88,22 @@ class Monitor:
         noise = np.sqrt(self._noise.density.diagonal().real)
         return (1 + np.flatnonzero(self._peaks.max(axis=0) <= _DEAD * noise.max())).tolist()
 
-    def report(self, bursts: list[Burst]) -> dict[str, Any]:
-        kinds = {
-            f"channel {n} is dead: check its antenna and cable": "dead_channel" for n in self.dead_channels()
-        }
+    def troubles(self) -> list[Note]:
+        found = [Trouble.DEAD_CHANNEL(channel=channel) for channel in self.dead_channels()]
         if sum(hop.crowded for hop in self._hops) > _MEMORY / 4:
-            kinds["there is more in the band than can be separated: beacons may go unheard"] = "crowded"
+            found.append(Trouble.CROWDED())
         if self._missing > self._base.rate:
-            kinds[missing := f"no usable samples for {self._missing / self._base.rate:.0f} s"] = "deaf"
+            found.append(Trouble.MISSING(seconds=self._missing / self._base.rate))
         elif len(self._hops) == _MEMORY and not self.peak:
-            kinds["all channels are silent, without even noise: check the antenna and its supply"] = "deaf"
-        told = {"warnings": list(kinds), "warning_kinds": kinds}
+            found.append(Trouble.SILENT())
+        return found
+
+    def report(self, bursts: list[Burst]) -> dict[str, Any]:
         if self._missing > self._base.rate:
-            return told | {"topics": {missing: "missing"}, "level": None}
+            return {"level": None}
         if not self._noise.count:
-            return told  # after a short gap, the last levels still hold
-        return told | {
+            return {}  # after a short gap, the last levels still hold
+        return {
             "level": self._peaks.max(axis=0).tolist(),
             "noise": np.sqrt(self._noise.density.diagonal().real / self._base.rate).tolist(),
             "interference": [
@@ -124,17 +125,11 @@ class Monitor:
         floor = min(self._quietest, levels[0])
         if levels[-1] < _RAISED * floor:
             return []
-        raised = int(np.sum(levels > _RAISED * floor))
-        where = (
-            "all round"
-            if raised == len(levels)
-            else ("along one direction", "along two directions")[raised - 1]
-        )
-        loss = _range_loss(levels[-1] / floor)
-        message = (
-            f"noise {10 * np.log10(levels[-1] / floor):.0f} dB up {where} costs up to {loss:.0%} of the range"
-        )
-        return [Interference(kind="noise", message=message, range_loss=loss)]
+        rise = levels[-1] / floor
+        values = {"db": float(10 * np.log10(rise))}
+        if (raised := int(np.sum(levels > _RAISED * floor))) < len(levels):
+            values["directions"] = raised
+        return [Interference(kind="noise", range_loss=_range_loss(rise), values=values)]
 
     def _tones(self, bursts: list[Burst]) -> list[Interference]:
         """One note for all: a broadcast that is keyed or modulated is fitted as many."""
@@ -143,12 +138,9 @@ class Monitor:
             return []
         offsets = sorted({round(self._base.hertz(tone.omega)) for tone in tones})
         loss = _range_loss(1 + sum(tone.residual_variance for tone in tones))
-        what = f"a steady tone at 457 kHz {offsets[0]:+d} Hz is"
-        if len(offsets) > 1:
-            what = f"steady tones from 457 kHz {offsets[0]:+d} to {offsets[-1]:+d} Hz are"
         freq_hz = CARRIER_HZ + round(self._base.hertz(max(tones, key=lambda tone: tone.power).omega))
-        message = f"{what} removed for {loss:.0%} of the range"
-        return [Interference(kind="tone", message=message, range_loss=loss, freq_hz=freq_hz)]
+        values = {"low_hz": CARRIER_HZ + offsets[0], "high_hz": CARRIER_HZ + offsets[-1]}
+        return [Interference(kind="tone", range_loss=loss, freq_hz=freq_hz, values=values)]
 
     def _spikes(self) -> list[Interference]:
         count, size = sum(hop.spikes for hop in self._hops), sum(hop.size for hop in self._hops)
@@ -156,15 +148,13 @@ class Monitor:
             return []
         rate = count * self._base.rate / size
         loss = _range_loss(size / max(1, size - sum(hop.blanked for hop in self._hops)))
-        message = f"{rate:.1f} spikes (or edges of off-band pulses) a second cost {loss:.0%} of the range"
-        return [Interference(kind="spikes", message=message, range_loss=loss)]
+        return [Interference(kind="spikes", range_loss=loss, values={"per_second": rate})]
 
     def _out_of_band(self) -> list[Interference]:
         offsets = [offset for hop in self._hops for offset in hop.out_of_band_hz]
         if not offsets:
             return []
-        message = f"pulses at 457 kHz {offsets[-1]:+.0f} Hz lie outside the band and are ignored"
-        return [Interference(kind="out_of_band", message=message, freq_hz=CARRIER_HZ + offsets[-1])]
+        return [Interference(kind="out_of_band", freq_hz=CARRIER_HZ + offsets[-1])]
 
     def _spectrum(self) -> Spectrum | None:
         samples = np.concatenate(self._heard, axis=1)

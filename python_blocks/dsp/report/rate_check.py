@@ -4,8 +4,9 @@ import collections
 import itertools
 import math
 
-from avaloc.records import Pulse
+from avaloc.records import Note, Pulse
 from avaloc.standard import MAX_PERIOD_S, MIN_PERIOD_S
+from avaloc.troubles import Trouble
 
 PATIENCE_S = 4 * MAX_PERIOD_S  # for three whole pulses
 
@@ -15,7 +16,7 @@ _NEVER_MISSED_DB = 20.0  # a weaker train has holes, which would look like a lon
 
 
 class RateCheck:
-    """`claim` says in words what the rate is taken to be."""
+    """`claim` is what the rate is taken to be. It is only passed on."""
 
     def __init__(self, claim: str) -> None:
         self.claim = claim
@@ -39,13 +40,10 @@ class RateCheck:
         elif min(other.snr_db for other in train) > _NEVER_MISSED_DB:
             self._odd_period_s = self._odd_period_s or period
 
-    def warnings(self, overdue: bool) -> list[str]:
+    def troubles(self, overdue: bool) -> list[Note]:
         """With `overdue`, a beacon has had time to show."""
         if self._confirmed or not (self._odd_period_s or overdue):
             return []
         if not self._odd_period_s:
-            return [f"no beacon has confirmed that {self.claim}: if one is sending, check that"]
-        return [
-            f"pulses repeat every {self._odd_period_s:.2f} s, and a beacon's every {MIN_PERIOD_S:g} to "
-            f"{MAX_PERIOD_S:g} s: check that {self.claim}"
-        ]
+            return [Trouble.RATE_UNCONFIRMED(claim=self.claim)]
+        return [Trouble.ODD_PERIOD(period=self._odd_period_s, claim=self.claim)]

@@ -10,9 +10,10 @@ import numpy as np
 
 from avaloc.arrays import Complexes
 from avaloc.hardware.stream import StreamInfo
-from avaloc.records import Flag, Pulse
+from avaloc.records import Flag, Note, Pulse
 from avaloc.settings.signal import DetectorSettings
 from avaloc.standard import CARRIER_HZ
+from avaloc.troubles import Trouble
 
 from .vectors import field_vector
 
@@ -77,11 +78,10 @@ class Reporter:
             return self._calibration.correction(freq_hz)
         return np.eye(self._info.channels, dtype=complex) * (self._scale or 1.0)
 
-    def warnings(self) -> list[str]:
+    def troubles(self) -> list[Note]:
         if sum(self._elliptical) < 0.6 * max(3, len(self._elliptical)):
             return []
-        advice = "the calibration no longer holds" if self._calibration else "the antenna needs calibrating"
-        return [f"the channels differ in phase, so pulses are not used for positions: {advice}"]
+        return [Trouble.ELLIPTICAL(calibrated=self._calibration is not None)]
 
     def pulse(self, measured: Measurement) -> Pulse:
         field, flags = field_vector(measured.phasor, measured.cov, self.unit), set(measured.flags)

@@ -26,7 +26,7 @@ _DEPARTURES = {
     "unresolved": "repeats like a beacon, but its pulses are unclear: it may be two",
 }
 
-_HARMLESS = {"tone": "a steady tone", "spikes": "spikes"}
+_HARMLESS = {"tone": "a steady tone", "wandering": "wandering carriers", "spikes": "spikes"}
 
 
 @click.command()
@@ -52,7 +52,8 @@ def command(
     elif beacons:
         _say_table(beacons)
     note(f"{len(beacons)} beacon{'s' * (len(beacons) != 1)} in {status.t:.1f} s")
-    if harmless := [_HARMLESS[item.kind] for item in status.interference if not item.matters]:
+    kinds = [item.kind for item in status.interference if not item.matters]
+    if harmless := [_HARMLESS[kind] for kind in kinds if kind in _HARMLESS]:
         note(f"removed at no cost: {', '.join(harmless)}")
     if clipped := sum(Flag.CLIPPED in pulse.flags for pulse in pulses):
         note(f"clipped, and of no use for a position: {clipped} of {len(pulses)} pulses")

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from avaloc.records import Interference, SensorHealth, Spectrum, to_json
+from avaloc.records import Interference, Note, SensorHealth, Spectrum, to_json
 from tests.localizer.service.browser import (
     AS_A_UNIT,
     HOST,
@@ -177,8 +177,11 @@ def test_health_and_silence_of_receiver_and_link(browser):
                 SensorHealth(kind="position", source="/dev/ttyACM0", state="silent"),
             ],
             interference=[
-                Interference(kind="noise", message="<b>noise</b> costs 40 % of the range", range_loss=0.4)
+                Interference(kind="noise", message="<b>noise</b> costs 40 % of the range", range_loss=0.4),
+                Interference(kind="wandering", range_loss=0.1, values={"count": 3}),
             ],
+            warnings=["the detector failed"],
+            warning_codes=[Note("fit_failed", {"count": 2, "seconds": 0.8})],
             spectrum=Spectrum(start_hz=456_750, step_hz=50, db=[-310.0] * 5 + [-280.0] + [-310.0] * 5),
         )
         publisher.beating = True
@@ -187,6 +190,8 @@ def test_health_and_silence_of_receiver_and_link(browser):
         browser.tab("health")
         for text in ("DEAD", "40 % of the range lost", "Satellites lost", "YES", "SILENT"):
             browser.shows("#facts", text)
+        browser.shows("#facts", "3 wandering tones")
+        browser.shows("#facts", "2, 0.8 s lost")
         assert not re.search(JARGON, browser.text())
         browser.press("summary")
         for text in (
