@@ -23,6 +23,7 @@ from .passband import Passband
 BASEBAND_RATE = MIN_COMPLEX_RATE
 
 _FRAME_OUTPUTS = 200
+_MAX_BATCH = 10  # frames that are filtered in one go. More would no longer fit a processor's cache
 _MAX_INTERPOLATION = 8  # it divides a frame
 _MIN_TRANSITION_HZ = 100.0  # as in the settings: a narrower one rings for half a pulse
 _BOXCARS = 4  # their nulls fall on all that would alias into the band: 105 dB down or more
@@ -70,17 +71,24 @@ class _Decimator:
         self._matrix = matrix.view(np.float32) if real_input else matrix
         self._history = np.full((channels, ahead, self._phases), np.nan, np.complex64)
 
-    def __call__(self, channels: Sequence[Array] | Array) -> Array:
+    def __call__(self, channels: Sequence[Array] | Array, frames: int) -> Array:
+        """Each frame gets a product of its own, so that rounding does not depend on how many come at once."""
         kept = self._history.shape[1]
-        partial = np.empty((len(channels), kept + len(channels[0]) // self._step, self._phases), np.complex64)
-        partial[:, :kept] = self._history
-        for samples, rows in zip(channels, partial, strict=True):
-            np.matmul(samples.reshape(-1, self._step), self._matrix, out=rows[kept:].view(self._matrix.dtype))
-        count = max(0, partial.shape[1] - self._phases + 1)
-        self._history = partial[:, count:]
-        channel, row, column = partial.strides
-        diagonals = as_strided(partial, (self._phases, len(channels), count), (row + column, channel, row))
-        return sum(diagonals[1:], diagonals[0]) if self._phases <= _BOXCARS + 1 else diagonals.sum(axis=0)
+        rows = len(channels[0]) // self._step
+        count = max(0, kept + rows - self._phases + 1)
+        partial = np.empty((kept + rows, self._phases), np.complex64)
+        products = partial[kept:].view(self._matrix.dtype).reshape(frames, rows // frames, -1)
+        row, column = partial.strides
+        diagonals = as_strided(partial, (self._phases, count), (row + column, row))
+        output = np.empty((len(channels), count), np.complex64)
+        history = np.empty((len(channels), kept + rows - count, self._phases), np.complex64)
+        for channel, samples in enumerate(channels):
+            partial[:kept] = self._history[channel]
+            np.matmul(samples.reshape(frames, -1, self._step), self._matrix, out=products)
+            diagonals.sum(axis=0, out=output[channel])
+            history[channel] = partial[count:]
+        self._history = history
+        return output
 
 
 class Downconverter:
@@ -121,13 +129,15 @@ class Downconverter:
         done, total = 0, len(channels[0])
         while done < total:
             held = self.consumed % self.frame
-            count = min(total - done, self.frame - held)
-            parts = [samples[done : done + count] for samples in channels]
-            if count == self.frame and parts[0].flags.c_contiguous:
-                outputs.append(self._filter(parts))
+            frames = min((total - done) // self.frame, _MAX_BATCH)
+            # The first frame gives fewer outputs than the others, so it goes alone.
+            if frames and self.consumed and not held and channels[0].flags.c_contiguous:
+                count = frames * self.frame
+                outputs.append(self._filter([samples[done : done + count] for samples in channels], frames))
             else:
-                for pending, part in zip(self._pending, parts, strict=True):
-                    pending[held : held + count] = part
+                count = min(total - done, self.frame - held)
+                for pending, samples in zip(self._pending, channels, strict=True):
+                    pending[held : held + count] = samples[done : done + count]
                 if held + count == self.frame:
                     outputs.append(self._filter(self._pending))
             done += count
@@ -147,20 +157,20 @@ class Downconverter:
             start * self.interpolation // self.decimation, -(-stop * self.interpolation // self.decimation)
         )
 
-    def _filter(self, frame: Sequence[Array] | Array) -> Array:
+    def _filter(self, frame: Sequence[Array] | Array, frames: int = 1) -> Array:
         if self._fine is None:
-            self.produced += self.frame
+            self.produced += frames * self.frame
             return np.array(frame)
         with np.errstate(invalid="ignore", over="ignore"):  # NaN and infinity mean no data
             if self.interpolation > 1:
-                stuffed = np.zeros((len(frame), _FRAME_OUTPUTS), np.complex64)
+                stuffed = np.zeros((len(frame), frames * _FRAME_OUTPUTS), np.complex64)
                 stuffed[:, :: self.interpolation] = np.multiply(frame, self.interpolation)
                 frame = stuffed
             if self._coarse is not None:
-                between = np.concatenate([self._between, self._coarse(frame)], axis=1)
+                between = np.concatenate([self._between, self._coarse(frame, frames)], axis=1)
                 whole = between.shape[1] - between.shape[1] % self._fine_step
                 frame, self._between = between[:, :whole], between[:, whole:]
-            output = self._fine(frame)
+            output = self._fine(frame, frames)
             index = np.arange(self.produced, self.produced + output.shape[1])
             output *= np.exp(-2j * np.pi * (self._cycles * self.decimation % 1) * index)
         self.produced += output.shape[1]
