@@ -22,6 +22,7 @@ class FrontEnd:
     noise_floor: float  # T/√Hz, with the converter's own
     linear_limit: float = 26.8e-9  # T along a rod
     oscillator_hz: float | None = None  # of the mixer, if there is one
+    converter_noise: float = 0.0  # T/√Hz: what is left of the floor when the antenna is dead
 
     def response(self, freq_hz: float) -> complex:
         """Relative to that at 457 kHz."""
@@ -47,6 +48,8 @@ class FrontEnd:
 
 # By the names that the setting simulator.antenna takes.
 FRONT_ENDS = {
-    "reference-scope": FrontEnd("V", gain=1.646e8, noise_floor=0.99e-15),
-    "reference-audio": FrontEnd("fs", gain=1.25e7, noise_floor=1.27e-15, oscillator_hz=14.31818e6 / 32),
+    "reference-scope": FrontEnd("V", gain=1.646e8, noise_floor=0.99e-15, converter_noise=0.41e-15),
+    "reference-audio": FrontEnd(
+        "fs", gain=1.25e7, noise_floor=1.27e-15, oscillator_hz=14.31818e6 / 32, converter_noise=0.85e-15
+    ),
 }

@@ -118,6 +118,14 @@ class Spikes(Section, frozen=True, kw_only=True):
     regular: bool = False
 
 
+class Outage(Section, frozen=True, kw_only=True):
+    """Rods or their amplifiers are dead. Their channels carry only the converter's own noise."""
+
+    channels: tuple[Annotated[int, Meta(ge=1, le=3)], ...] = (1, 2, 3)
+    start_s: float = 0.0
+    stop_s: float = 1e12
+
+
 class Ground(Section, frozen=True, kw_only=True):
     """A conducting half-space under the snow."""
 
@@ -156,14 +164,18 @@ class Scene(Section, frozen=True, kw_only=True):
     tone: tuple[Tone, ...] = ()
     noise: tuple[Noise, ...] = ()
     spikes: tuple[Spikes, ...] = ()
+    outage: tuple[Outage, ...] = ()
     path: Annotated[tuple[Waypoint, ...], Meta(min_length=1)] = (Waypoint(),)
     ground: Ground | None = None  # without it, free space
     noise_floor: NotNegative = 2e-16  # T/√Hz per channel: 10 mA·m² reaches 16 dB at about 60 m
+    converter_noise: NotNegative = 0.0  # T/√Hz: the part of the floor that an outage leaves
     full_scale: Positive = 1e-9  # tesla
 
     def __post_init__(self) -> None:
         if np.any(np.diff([point.t for point in self.path]) <= 0):
             raise ValueError("the times of path must rise")
+        if self.converter_noise > self.noise_floor:
+            raise ValueError("converter_noise is a part of noise_floor, and cannot exceed it")
         for number, beacon in enumerate(self.beacon, 1):
             if self.ground and not beacon.carried and self.ground.clearance(beacon.position) < 0:
                 raise ValueError(f"beacon {number} lies inside the ground: lower ground.z")

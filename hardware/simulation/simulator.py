@@ -87,6 +87,7 @@ class Simulator(Source):
             waves = [(slice(None), self.front_end.compress(signal))]
         for part, wave in waves:
             samples[:, part] += wave.real if info.centre_hz is None else wave
+        self._cut_off(samples, world.scene, t)
         return self._quantise(samples) if self.bits else Chunk(samples)
 
     def _waves(self, world: World, t: Floats) -> Iterator[tuple[slice, Complexes]]:
@@ -120,6 +121,14 @@ class Simulator(Source):
             wave = self._white(1, len(t), floor * 10 ** (noise.level_db / 20))
             samples += axis[:, None] * (wave * ((t >= noise.start_s) & (t < noise.stop_s)))
         return samples
+
+    def _cut_off(self, samples: Array, scene: Scene, t: Floats) -> None:
+        left = max(scene.converter_noise, self.front_end.converter_noise if self.front_end else 0.0)
+        for outage in scene.outage:
+            first, last = t.searchsorted([outage.start_s, outage.stop_s])
+            if first < last:
+                rows = [channel - 1 for channel in outage.channels]
+                samples[rows, first:last] = self._white(len(rows), last - first, left * self._gain)
 
     def _quantise(self, samples: Array) -> Chunk:
         top = 2 ** (self.bits - 1)

@@ -11,7 +11,7 @@ import tomlkit
 from avaloc.blocks.receiver import detect
 from avaloc.hardware.antenna import figures
 from avaloc.hardware.antenna.model import COMPRESSION
-from avaloc.hardware.simulation import Scene, Simulator, Tone
+from avaloc.hardware.simulation import Outage, Scene, Simulator, Tone
 from avaloc.hardware.sources import make_source
 from avaloc.localizer.search import Search
 from avaloc.scenarios.reference_antenna import RATE, guided_search, mismatch, rig_settings
@@ -43,6 +43,17 @@ def test_a_scope_hears_the_alias_and_the_noise_that_the_netlist_gives(tmp_path):
     assert 2 * level(right, 0.457) == pytest.approx(1e-10 * abs(figures.response(543e3)), rel=0.02)
     density = forward.std() / math.sqrt(500e3)
     assert density == pytest.approx(figures.scope_floor() * abs(figures.response()), rel=0.02)
+
+
+@pytest.mark.parametrize("antenna", ANTENNAS)
+def test_a_dead_rod_leaves_the_converters_share_of_the_netlists_noise(tmp_path, antenna):
+    tone = Tone(freq_hz=457e3, field=(0, 0, 1e-10))
+    scene = Scene(tone=(tone,), outage=(Outage(channels=(3,), start_s=0.05, stop_s=0.55),))
+    sampling = {"baseband": True, "rate": 48e3, "bits": 0, "duration_s": 0.6}
+    right, _, up = samples_of(source(tmp_path, scene, antenna=antenna, **sampling))
+    left = {"reference-scope": 1 - (figures.noise() / figures.scope_floor()) ** 2, "reference-audio": 0.448}
+    assert up[2400:26400].var() / right.var() == pytest.approx(left[antenna], rel=0.1)
+    assert min(abs(up[2399]), abs(up[26400])) > 10 * right.std()
 
 
 def test_a_sound_card_hears_the_image_on_the_beacons_side(tmp_path):
