@@ -51,8 +51,11 @@ def test_a_dead_rod_leaves_the_converters_share_of_the_netlists_noise(tmp_path, 
     scene = Scene(tone=(tone,), outage=(Outage(channels=(3,), start_s=0.05, stop_s=0.55),))
     sampling = {"baseband": True, "rate": 48e3, "bits": 0, "duration_s": 0.6}
     right, _, up = samples_of(source(tmp_path, scene, antenna=antenna, **sampling))
-    left = {"reference-scope": 1 - (figures.noise() / figures.scope_floor()) ** 2, "reference-audio": 0.448}
-    assert up[2400:26400].var() / right.var() == pytest.approx(left[antenna], rel=0.1)
+    if antenna == "reference-scope":
+        left = 1 - (figures.noise() / abs(figures.response()) / figures.scope_floor()) ** 2
+    else:
+        left = 1 - (figures.card_floor(range_db=300) / figures.card_floor()) ** 2
+    assert up[2400:26400].var() / right.var() == pytest.approx(left, rel=0.05)
     assert min(abs(up[2399]), abs(up[26400])) > 10 * right.std()
 
 
