@@ -19,6 +19,7 @@ _MAX_CONDITION = 1e3
 
 _Gain = Annotated[float, Meta(ge=-1e20, le=1e20)]
 _Row = tuple[_Gain, _Gain, _Gain]
+_Density = Annotated[float, Meta(ge=1e-30, le=1e30)]
 _Slope = Annotated[float, Meta(ge=-0.5, le=0.5)]
 
 _NOTES = {
@@ -29,6 +30,7 @@ _NOTES = {
     "gain_db_per_hz": "of each channel, relative to the others; zero if not measured",
     "direction_error_deg": "expected, RMS",
     "linear_limit": "a channel's peak, in input_unit, above which the amplifiers compress",
+    "noise_floor": "of each channel with its antenna alive, in input_unit/√Hz",
 }
 
 
@@ -43,6 +45,7 @@ class Calibration(Section, frozen=True, kw_only=True):
     phase_deg_per_hz: tuple[_Slope, _Slope, _Slope] = (0.0, 0.0, 0.0)
     direction_error_deg: Annotated[float, Meta(ge=0)] = 0.0
     linear_limit: Annotated[float, Meta(ge=0, le=1e30)] = 0.0
+    noise_floor: tuple[_Density, _Density, _Density] | None = None
 
     def __post_init__(self) -> None:
         strengths = np.linalg.svd(self.response(self.freq_hz), compute_uv=False)
@@ -82,7 +85,7 @@ class Calibration(Section, frozen=True, kw_only=True):
 
         document = tomlkit.document().add(tomlkit.comment("Antenna response, from 'avaloc calibrate'."))
         for key, value in msgspec.to_builtins(self).items():
-            if key == "linear_limit" and not value:
+            if key in ("linear_limit", "noise_floor") and not value:
                 continue  # so that a unit with an earlier release can still read the file
             item = tomlkit.item(value)
             if key in _NOTES:

@@ -46,6 +46,7 @@ class Situation:
     )  # of each beacon's last pulse; infinite if unknown
     pulsing: bool = False  # this receiver has sent a pulse of late
     sensing: bool = False  # its sensors say where the antenna is now
+    is_deaf: bool = False  # samples arrive, but nothing from the antenna
 
     def age(self, beacon: str) -> float:
         return self.ages.get(beacon, math.inf)
@@ -67,7 +68,7 @@ class Screen:
 
 
 def decide(now: Situation) -> Screen:
-    return outage(now) or _lag(now) or _lead(now) or _idle(now)
+    return outage(now) or _lag(now) or _lead(now) or _deafness(now) or _idle(now)
 
 
 def outage(now: Situation) -> Screen | None:
@@ -129,6 +130,11 @@ def _holds(guidance: Guidance, now: Situation) -> bool:
     if guidance.mode in ("field_line", "listen"):
         return now.pulsing and now.is_heard(guidance.beacon or "")
     return now.pulsing or now.sensing
+
+
+def _deafness(now: Situation) -> Screen | None:
+    """Why silence means nothing. What is heard all the same comes first."""
+    return Screen("dead", "deaf", (note("carry_on"), note("check_cables"))) if now.is_deaf else None
 
 
 def _idle(now: Situation) -> Screen:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from avaloc.records import SIMULATOR, Motion, Pose, Pulse, Status
+from avaloc.troubles import Trouble
 
 from .entries import Gap
 
@@ -60,6 +61,13 @@ class LinkState:
     def state(self, now: float) -> str:
         reported = self.status.state if self.status else "ok"
         return "silent" if now - self.heard > SILENCE_S and reported not in ENDED else reported
+
+    def warns_of(self, *codes: Trouble) -> bool:
+        return self.status is not None and any(note.code in codes for note in self.status.warning_codes)
+
+    @property
+    def is_deaf(self) -> bool:
+        return self.warns_of(Trouble.DEAD_ANTENNA, Trouble.SILENT)
 
     @property
     def pose(self) -> Pose | None:

@@ -48,6 +48,8 @@ class PointListener:
             await asyncio.sleep(CHECK_S)
         if link.run != self._run or (link.status and link.status.state != "ok"):
             raise Refused("interrupted")
+        if not self._pulses and link.is_deaf:
+            raise Refused("interrupted")
         if not self._pulses and link.status is None:
             raise Refused("unheard", name=self._receiver)
         return Point(

@@ -96,6 +96,7 @@ def of_receiver(common: Situation, service: Service, name: str, now: float) -> S
         has_heartbeat=link.status is not None,
         guidance=service.worker.guidance.get(name),
         pulsing=link.pulsed is not None and now - link.pulsed <= SILENT_S,
+        is_deaf=link.is_deaf,
         sensing=link.pose is not None or _carries_on(link, name, common.findings),
     )
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from avaloc.arrays import Array, Complexes, Floats
 from avaloc.hardware.stream import Span, StreamInfo
-from avaloc.records import Flag, Pulse
+from avaloc.records import Pulse
 from avaloc.settings.signal import DetectorSettings, FilterSettings
 from avaloc.standard import CARRIER_HZ
 
@@ -27,6 +27,7 @@ from .model.noise import NoiseEstimator
 from .pulse_search import HOP, MODEL_THRESHOLD, PulseSearch, Tuning
 from .pursuit.matched_filter import MatchedFilterBank, Shape
 from .report.health import Monitor
+from .report.noise_floor import FloorMeter
 from .report.reporting import Measurement, Reporter
 
 _SHORTEST_RUN_S = 0.05
@@ -50,7 +51,8 @@ class Detector:
             info.rate, Passband(*info.filtered_hz or (default.bandwidth_hz, default.transition_hz))
         )
         self._noise = NoiseEstimator(self._base, info.channels)
-        self._monitor = Monitor(self._base, self._noise)
+        self._monitor = Monitor(self._base, self._noise, reporter.antenna)
+        self._floor = FloorMeter(info.rate, self._base.band)
         self._weak: WeakSignalSearch | None = None
         self.configure(settings)
         self._waiting = np.empty((info.channels, 0), complex)
@@ -116,6 +118,7 @@ class Detector:
         pulses = self.flush()
         self.position += count
         self._monitor.miss(count)
+        self._floor.miss()
         self._restart()
         return pulses
 
@@ -150,7 +153,10 @@ class Detector:
             pulses += self._hop(fresh, last=False)
 
     def _hop(self, fresh: Complexes, last: bool) -> list[Pulse]:
-        self._clipped += self._compressed(fresh, self._search.origin + self._search.size)
+        first = self._search.origin + self._search.size
+        self._clipped += self._compressed(fresh, first)
+        if reading := self._floor.add(fresh, self._start_s + first / self.info.rate):
+            self._reporter.antenna.measure(reading)
         pulses, residual, trace = self._search.hop(fresh, self._clipped, self._tuning, last)
         self._clipped = [span for span in self._clipped if span.stop > self._search.origin]
         self.trace.append(trace)
@@ -167,9 +173,8 @@ class Detector:
         return [Span(at, at + _LEVEL_BLOCK) for at in (first + starts[powers > limit**2]).tolist()]
 
     def _report(self, measured: Measurement) -> Pulse:
-        if self._monitor.dead_channels():
-            measured.flags.add(Flag.DEAD_CHANNEL)
-        pulse = self._reporter.pulse(measured)
+        self._reporter.vouch(measured)
+        pulse = self._reporter.pulse(measured, self._monitor.dead_channels())
         if pulse.flags:
             log.debug("%.3f s: flagged %s", pulse.t, ", ".join(pulse.flags))
         return pulse

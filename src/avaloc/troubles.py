@@ -14,6 +14,8 @@ class Trouble(Code):
     """docs/reference.md lists their values."""
 
     DEAD_CHANNEL = enum.auto()
+    DEAD_ANTENNA = enum.auto()
+    GONE_QUIET = enum.auto()
     SILENT = enum.auto()
     MISSING = enum.auto()
     CROWDED = enum.auto()
@@ -26,11 +28,24 @@ class Trouble(Code):
 # The coarser `warning_kinds` of a status. Any other warning's kind is the block that sent it.
 _KINDS: dict[str, str] = {
     Trouble.DEAD_CHANNEL: "dead_channel",
+    Trouble.DEAD_ANTENNA: "deaf",
     Trouble.SILENT: "deaf",
     Trouble.MISSING: "deaf",
     Trouble.CROWDED: "crowded",
 }
 _CHANGING = (Trouble.MISSING, Trouble.FIT_FAILED)  # their figures do, so a terminal knows them by topic
+
+
+def _died(t: float | None) -> str:
+    return "is dead" if t is None or t < 1 else f"went dead at {t:.0f} s"
+
+
+def _dead_channel(channel: int, t: float | None = None) -> str:
+    return f"channel {channel} {_died(t)}: check its antenna and cable"
+
+
+def _dead_antenna(t: float) -> str:
+    return f"the antenna {_died(t)}, and only the converter's noise is left: check its supply and cables"
 
 
 def _fit_failed(count: int, seconds: float, path: str = "") -> str:
@@ -45,7 +60,12 @@ def _elliptical(calibrated: bool) -> str:
 
 
 _WARNINGS: dict[str, Callable[..., str]] = {
-    Trouble.DEAD_CHANNEL: "channel {channel} is dead: check its antenna and cable".format,
+    Trouble.DEAD_CHANNEL: _dead_channel,
+    Trouble.DEAD_ANTENNA: _dead_antenna,
+    Trouble.GONE_QUIET: (
+        "the noise fell steeply at {t:.0f} s, so interference has ended or the antenna has died: "
+        "try it with a beacon"
+    ).format,
     Trouble.SILENT: "all channels are silent, without even noise: check the antenna and its supply".format,
     Trouble.MISSING: "no usable samples for {seconds:.0f} s".format,
     Trouble.CROWDED: "there is more in the band than can be separated: beacons may go unheard".format,

@@ -14,6 +14,7 @@ import soundfile
 from numpy.testing import assert_allclose
 from scipy.signal import resample_poly
 
+from avaloc.hardware import calibration
 from avaloc.hardware.audio import cards
 from avaloc.hardware.inventory import sound_cards
 from avaloc.localizer.estimation.batch import fit
@@ -120,6 +121,8 @@ def test_a_calibration_from_wav_files_gives_tesla_from_the_live_card(card, tmp_p
             tmp_path / row["capture"], mixed([response @ field] * 2, 445e3, 44_100)[:, :3], 44_100, "PCM_24"
         )
     avaloc("calibrate", "plan.csv", "--oscillator", 445e3, "--moment", 0.01, cwd=tmp_path)
+    floor = calibration.load(tmp_path / "antenna.toml").noise_floor
+    assert_allclose(floor, [2 * 1e-4 / math.sqrt(44_100)] * 3, rtol=0.05)
     true = np.array([3e-10, 1e-10, -2e-10])
     options = *USB, *address(), "--duration", 0.9, "--calibration", tmp_path / "antenna.toml"
     records = avaloc_json("receive", *options, env=card(mixed([response @ true] * 3, 445e3, 44_100)))

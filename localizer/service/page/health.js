@@ -15,17 +15,23 @@ const PLACES = {
 
 export const placeWords = (status) => say(`place_${PLACES[status.pose_state] ?? "rough"}`);
 
+const troubles = (status, wanted) => status.warning_codes.filter(({ code }) => code === wanted).map(({ values }) => values);
+
+const isDead = (status, channel) =>
+  status.level[channel] === 0 ||
+  troubles(status, "dead_antenna").length > 0 ||
+  troubles(status, "dead_channel").some((values) => values.channel === channel + 1);
+
 // A bar for the level over the noise in 10 Hz, about a pulse's bandwidth.
 function level(status, channel) {
   const [peak, noise] = [status.level[channel], status.noise?.[channel]];
   const value = noise > 0 && peak > 0 ? 20 * Math.log10(peak / noise) - 10 : 0;
-  const text = say(peak === 0 ? "health_dead" : value > SIGNAL_DB ? "health_signal" : "health_quiet");
-  return [subject(`channel_${channel + 1}`), make("span", {}, text, make("meter", { max: 100, value })), peak === 0];
+  const dead = isDead(status, channel);
+  const text = say(dead ? "health_dead" : value > SIGNAL_DB ? "health_signal" : "health_quiet");
+  return [subject(`channel_${channel + 1}`), make("span", {}, text, make("meter", { max: 100, value })), dead];
 }
 
 const CAUSES = ["noise", "tone", "wandering", "spikes", "overload"];
-
-const troubles = (status, wanted) => status.warning_codes.filter(({ code }) => code === wanted).map(({ values }) => values);
 
 // The worst loss of range, and under it what costs any.
 function interference(status) {

@@ -14,6 +14,7 @@ from avaloc.troubles import Trouble
 from ..model.burst import Burst, Timebase
 from ..model.noise import NoiseEstimator
 from ..model.window import SignalWindow
+from .antenna_watch import AntennaWatch
 from .classifier import BurstKind
 
 _MEMORY = 14  # hops: two of the longest periods
@@ -39,8 +40,8 @@ def _range_loss(noise_ratio: float) -> float:
 
 
 class Monitor:
-    def __init__(self, base: Timebase, noise: NoiseEstimator) -> None:
-        self._base, self._noise = base, noise
+    def __init__(self, base: Timebase, noise: NoiseEstimator, antenna: AntennaWatch) -> None:
+        self._base, self._noise, self._antenna = base, noise, antenna
         self._hops: collections.deque[_HopHealth] = collections.deque(maxlen=_MEMORY)
         self._heard: collections.deque[Complexes] = collections.deque(maxlen=5)
         self._peaks = np.zeros((1, len(noise.density)))
@@ -82,14 +83,22 @@ class Monitor:
             self._hops[-1].out_of_band_hz.append(self._base.hertz(burst.omega))
 
     def dead_channels(self) -> list[int]:
-        """Those, counted from 1, that are silent while another has noise."""
+        """Those, counted from 1, that hear nothing while another does."""
+        dead = {*self._antenna.dead, *self._silent_channels()}
+        return sorted(dead) if len(dead) < len(self._noise.density) else []
+
+    def _silent_channels(self) -> list[int]:
+        """Without even a converter's noise, which shows at once."""
         if not self._noise.count or not self._noise.is_measurable():
             return []
         noise = np.sqrt(self._noise.density.diagonal().real)
         return (1 + np.flatnonzero(self._peaks.max(axis=0) <= _DEAD * noise.max())).tolist()
 
     def troubles(self) -> list[Note]:
-        found = [Trouble.DEAD_CHANNEL(channel=channel) for channel in self.dead_channels()]
+        found = self._antenna.troubles()
+        found += [
+            Trouble.DEAD_CHANNEL(channel=n) for n in self._silent_channels() if n not in self._antenna.dead
+        ]
         if sum(hop.crowded for hop in self._hops) > _MEMORY / 4:
             found.append(Trouble.CROWDED())
         if self._missing > self._base.rate:
@@ -116,8 +125,11 @@ class Monitor:
         }
 
     def _raised_noise(self) -> list[Interference]:
+        if self._antenna.dead or self._silent_channels():
+            self._quietest = np.inf  # or the mended channel's noise would pass for interference
+            return []
         # The first estimate of a run may hold a tone that is not subtracted yet.
-        if self.dead_channels() or not self._noise.is_measurable() or self._noise.measurements < 3:
+        if not self._noise.is_measurable() or self._noise.measurements < 3:
             return []
         levels = np.linalg.eigvalsh(self._noise.density)
         if self._noise.count > 300:

@@ -3,6 +3,7 @@
 import collections
 import math
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from avaloc.settings.signal import DetectorSettings
 from avaloc.standard import CARRIER_HZ
 from avaloc.troubles import Trouble
 
+from .antenna_watch import AntennaWatch
 from .vectors import field_vector
 
 if TYPE_CHECKING:
@@ -48,6 +50,7 @@ class Reporter:
         self.run = uuid.uuid4().hex[:12]
         self.count = 0
         self.epoch: float | None = None
+        self.antenna = AntennaWatch()
         self._path = ""
         self._calibration: Calibration | None = None
         self._elliptical: collections.deque[bool] = collections.deque(maxlen=8)
@@ -62,6 +65,7 @@ class Reporter:
             self._path = settings.calibration
         if self._calibration:
             self._calibration.check(info)
+        self.antenna.configure(info.channels, self._calibration.noise_floor if self._calibration else None)
 
     @property
     def unit(self) -> str:
@@ -83,7 +87,14 @@ class Reporter:
             return []
         return [Trouble.ELLIPTICAL(calibrated=self._calibration is not None)]
 
-    def pulse(self, measured: Measurement) -> Pulse:
+    def vouch(self, measured: Measurement) -> None:
+        """Tell the antenna's watch of a pulse, as the channels had it."""
+        phasor = measured.phasor
+        if self._calibration:
+            phasor = self._calibration.response(CARRIER_HZ + measured.offset_hz) @ phasor
+        self.antenna.hear(measured.t + measured.duration, measured.energy, phasor)
+
+    def pulse(self, measured: Measurement, dead_channels: Sequence[int] = ()) -> Pulse:
         field, flags = field_vector(measured.phasor, measured.cov, self.unit), set(measured.flags)
         if not self._info.coherent and self._info.channels > 1:
             flags.add(Flag.INCOHERENT)
@@ -93,6 +104,10 @@ class Reporter:
             flags.add(Flag.ELLIPTICAL)
         cov = field.cov + np.outer(field.b, field.b) * measured.scale_variance
         cov += np.eye(len(cov)) * measured.model_variance * (field.b @ field.b)
+        for channel in dead_channels:  # what it missed may be as large as all that was heard
+            flags.add(Flag.DEAD_CHANNEL)
+            missed = self.correction(CARRIER_HZ + measured.offset_hz)[:, channel - 1]
+            cov += np.outer(missed, missed.conj()).real * (field.b @ field.b) / np.vdot(missed, missed).real
         self.count += 1
         return Pulse(
             receiver=self.receiver,

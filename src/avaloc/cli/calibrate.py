@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from avaloc.hardware.calibration.fit import Outcome
     from avaloc.hardware.calibration.placements import Placement
     from avaloc.hardware.calibration.reading import ChannelReading
+    from avaloc.hardware.stream import Source
 
 _DOMINANCE = 10.0  # of the field, over any other beacon heard
 _MOMENT_AM2 = 1e-5, 1.0
@@ -73,7 +74,10 @@ def command(
             readings.append(_measure(placement, settings, f"{placements_file}, line {placement.line}"))
             show(len(readings) / len(placements))
     outcome = fit(placements, readings, str(placements_file), moment)
-    calibration = structs.replace(outcome.calibration, linear_limit=settings.detector.linear_limit)
+    floor = _noise_floor(placements, settings, readings[0].unit)
+    calibration = structs.replace(
+        outcome.calibration, linear_limit=settings.detector.linear_limit, noise_floor=floor
+    )
     calibration.save(output)
     if as_json:
         say_json(calibration)
@@ -105,13 +109,34 @@ def _check_output(output: Path, force: bool, placements_file: Path) -> None:
         raise InputError(f"{output}: already exists; give another --output, or --force to replace it")
 
 
+def _capture(placement: "Placement", settings: Settings) -> "Source":
+    from avaloc.hardware.captures import capture_source
+
+    return capture_source(structs.replace(settings.capture, path=str(placement.capture), speed=0.0))
+
+
+def _noise_floor(placements: "list[Placement]", settings: Settings, unit: str) -> tuple[float, ...] | None:
+    from avaloc.blocks.dsp.frontend.passband import Passband
+    from avaloc.blocks.dsp.report.stored_floor import stored_floor
+
+    if unit == "V":
+        return None  # so near a beacon, a scope is on a coarser and noisier range than it searches with
+    band = Passband(settings.filter.bandwidth_hz, settings.filter.transition_hz)
+    if floor := stored_floor((_capture(placement, settings) for placement in placements), band):
+        return tuple(floor)
+    note(
+        "No noise floor is stored, since every capture holds interference or the channels' noise differs. "
+        "An antenna that is dead from the start will go unnoticed."
+    )
+    return None
+
+
 def _measure(placement: "Placement", settings: Settings, where: str) -> "ChannelReading":
     from avaloc.blocks import receiver
     from avaloc.hardware.calibration.reading import average
-    from avaloc.hardware.captures import capture_source
     from avaloc.localizer.tracker import group
 
-    source = capture_source(structs.replace(settings.capture, path=str(placement.capture), speed=0.0))
+    source = _capture(placement, settings)
     raw = Settings(
         filter=settings.filter, detector=structs.replace(settings.detector, calibration="", scale=0.0)
     )

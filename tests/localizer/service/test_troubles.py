@@ -9,7 +9,10 @@ from avaloc.localizer.output.screen import Situation
 from avaloc.localizer.service.link import LinkState
 from avaloc.localizer.service.views import Findings
 from avaloc.records import Interference, Note, Status
+from avaloc.tones import ALARM
 from avaloc.troubles import Trouble
+from tests.localizer.service.bench import Bench
+from tests.localizer.service.rig import PAPER_BEACON
 
 
 def told(language, **keys):
@@ -30,6 +33,20 @@ def test_the_page_names_a_dead_rod(language):
     keys = troubles.warning_keys([Trouble.DEAD_CHANNEL(channel=3)])
     assert Phrasebook(language)("subject_channel_3") in told(language, **keys)[0]
     assert list(keys["warning_kinds"].values()) == ["dead_channel"]
+
+
+@pytest.mark.parametrize("trouble", [Trouble.DEAD_ANTENNA(t=15.0), Trouble.SILENT()])
+def test_a_dead_antenna_is_an_alarm_and_never_listening(trouble, monkeypatch):
+    bench = Bench(monkeypatch)
+    bench.beat(**troubles.warning_keys([trouble]))
+    headline = bench.state("en").headline
+    assert (headline.kind, headline.title, headline.sound) == ("dead", "Antenna dead", ALARM)
+    bench.stand((10, 0, 0), [PAPER_BEACON])
+    assert bench.state("en").headline.turn is not None  # what is heard all the same is shown
+
+
+def test_a_fall_that_may_be_a_death_asks_for_a_test():
+    assert "Test it with a beacon" in told("en", **troubles.warning_keys([Trouble.GONE_QUIET(t=8.0)]))[0]
 
 
 @pytest.mark.parametrize(
