@@ -73,6 +73,7 @@ class Caution(Code):
     AMBIGUOUS = enum.auto()
     DOUBTFUL = enum.auto()
     THINNED = enum.auto()
+    MAY_BE_SAME = enum.auto()
 
 
 class Cause(Code):
@@ -192,6 +193,7 @@ _WORDS: dict[str, str | Callable[..., str]] = {
     Caution.AMBIGUOUS: "another beacon sounds the same, and their pulses may be mixed up: "
     "measure more points",
     Caution.DOUBTFUL: lambda doubt: f"may be no avalanche beacon: {_DOUBTS[doubt]}",
+    Caution.MAY_BE_SAME: lambda names: f"may be the same victim as {' or '.join(names)}",
     Caution.THINNED: "mayr used {used} well-spread points of the {count}",
     Cause.OUTLIER: lambda misfit: (
         f"it misses the field that the others give by {f'{misfit:.0%}' if misfit < 10 else 'over ten times'}"
@@ -252,6 +254,12 @@ def warn(fix: Fix, cautions: Iterable[Note]) -> Fix:
     fix.warning_codes = [*fix.warning_codes, *cautions]
     fix.warnings = [words(caution, fix.method == "walk") for caution in fix.warning_codes]
     return fix
+
+
+def may_be(fix: Fix, names: list[str]) -> Fix:
+    """Say which other victims may be this one."""
+    fix.may_be = names
+    return warn(fix, [Caution.MAY_BE_SAME(names=names)] if names else [])
 
 
 def reject(fix: Fix, refused: Iterable[Refused]) -> Fix:

@@ -24,11 +24,12 @@ from .estimation.whereabouts import Moment, Whereabouts, on_local_map
 from .guidance import field_line, to_fix
 from .guidance.advice import Advice
 from .tracker import Doubt
-from .tracker.track_fusion import FusedTrack, Run, TrackFusion
+from .tracker.fused_track import FusedTrack, Run, rank
+from .tracker.track_fusion import AT_HAND_M, TrackFusion
 
 SILENT_S = 6.0  # after which a field line is too old to follow
 _PERSISTENT = 3  # blends within that time. One or two come of any overlap between known beacons
-_AT_HAND_M = 5.0  # a victim this near is not left for another just because the beacon fell silent
+_GUIDING_PULSES = 8
 _IMU_LAG_S = 0.5  # an IMU that is further behind than this has fallen silent
 _STALE_S = 1.5  # a period: for longer, the antenna cannot be taken to be where it last was
 
@@ -62,6 +63,10 @@ class Search:
         self._settings = settings.search
         self._fusion = TrackFusion(settings)
 
+    @property
+    def victims(self) -> TrackFusion:
+        return self._fusion
+
     def add(self, pulse: Pulse) -> None:
         if pulse.pose is not None:
             self.origin = self.origin or pulse.pose.origin
@@ -78,40 +83,50 @@ class Search:
 
     def mark(self, name: str) -> None:
         """Note that this victim is found, so that guidance goes to the next."""
-        self._entry(name).marked = True
+        self._fusion.mark(self._line(name)[0])
 
     def unmark(self, name: str) -> None:
-        self._entry(name).marked = False
+        self._fusion.unmark(self._line(name)[0])
 
     def beacons(self) -> list[Beacon]:
-        return [entry.describe() for entry in self._fusion.entries.values()]
+        return [
+            msgspec.structs.replace(
+                _latest(line).describe(),
+                pulses=sum(entry.pulses for entry in line),
+                may_be=self._fusion.may_be[name],
+            )
+            for name, line in self._fusion.lines.items()
+        ]
 
     def fixes(self) -> list[Fix]:
-        return [self._fix(entry) for entry in self._fusion.entries.values()]
+        return [self._fix(name, line) for name, line in self._fusion.lines.items()]
 
     def hearings(self) -> dict[str, list[LastHeard]]:
+        """The latest comes last."""
         return {
             name: [
                 LastHeard(
-                    run.receiver, run.last.run, max(pulse.t for pulse in pulses), rough_range(pulses[-1])
+                    run.receiver,
+                    run.last.run,
+                    max(pulse.t for pulse in reception.recent),
+                    rough_range(reception.recent[-1]),
                 )
-                for run, pulses in entry.heard.items()
+                for entry in sorted(line, key=lambda entry: entry.heard_at)
+                for run, reception in entry.receptions.items()
             ]
-            for name, entry in self._fusion.entries.items()
+            for name, line in self._fusion.lines.items()
         }
 
     def heard_for(self, name: str) -> float:
         """From the oldest of its recent pulses to the newest. A beacon is listed only after several."""
-        entry = self._fusion.find(name)
-        return (
-            max((pulses[-1].t - pulses[0].t for pulses in entry.heard.values()), default=0.0)
-            if entry
-            else 0.0
+        recent = (
+            reception.recent for entry in self._fusion.find(name) for reception in entry.receptions.values()
         )
+        return max((pulses[-1].t - pulses[0].t for pulses in recent), default=0.0)
 
     def peaks(self) -> dict[str, float]:
         """Each beacon's strongest field in tesla; 0 without a calibration."""
-        return {name: entry.peak_t for name, entry in self._fusion.entries.items()}
+        return {name: max(entry.peak_t for entry in line) for name, line in self._fusion.lines.items()}
 
     def guidance(
         self,
@@ -129,7 +144,7 @@ class Search:
         those named, by default the unmarked, and to the `chosen` one whenever it can.
         """
         run, now = self._moment(receiver, pose, t, motion)
-        entries = self._fusion.entries.values()
+        entries = [_heard_by(run, line) for line in self._fusion.lines.values()]
         unmarked = [e for e in entries if (not e.marked if among is None else e.name in among)]
         leads = [
             _Lead(
@@ -176,24 +191,27 @@ class Search:
 
     def error_map(self, name: str) -> ErrorMap | None:
         """None until the beacon has a position."""
-        estimate = self._entry(name).target.estimate
+        estimate = _best(self._line(name)).target.estimate
         return estimate.error_map() if estimate.solved else None
 
-    def _entry(self, name: str) -> FusedTrack:
-        if (entry := self._fusion.find(name)) is None:
-            raise InputError(
-                f"no beacon is named '{name}'; heard so far: {', '.join(self._fusion.entries) or 'none'}"
-            )
-        return entry
+    def _line(self, name: str) -> list[FusedTrack]:
+        if not (line := self._fusion.find(name)):
+            known = ", ".join(self._fusion.lines) or "none"
+            raise InputError(f"no beacon is named '{name}'; heard so far: {known}")
+        return line
 
-    def _fix(self, entry: FusedTrack) -> Fix:
-        if entry.fix is None:
-            (run, _), entry.fix = entry.source, account.fix(entry.target, entry.name, entry.latest)
-            if entry.antenna and entry.antenna.t == entry.latest.middle:
-                entry.fix.relative = account.relative(entry.target_of(run), run.receiver, entry.antenna)
-        fix = msgspec.structs.replace(entry.fix, marked=entry.marked, staged=entry.staged)
-        doubt = entry.doubt()
+    def _fix(self, name: str, line: list[FusedTrack]) -> Fix:
+        entry, latest = _best(line), _latest(line)
+        fix = msgspec.structs.replace(
+            entry.fix(),
+            beacon=name,
+            marked=entry.marked,
+            staged=entry.staged or latest.staged,
+            relative=latest.fix().relative,
+        )
+        doubt = latest.doubt()
         reasons.warn(fix, [reasons.Caution.DOUBTFUL(doubt=doubt.value)] if doubt else [])
+        reasons.may_be(fix, self._fusion.may_be[name])
         placed = entry.target.estimate.window.is_placed
         if self.origin and placed and fix.x is not None and fix.y is not None and fix.z is not None:
             fix.lat, fix.lon, fix.height = geodesy.geodetic(fix.x, fix.y, fix.z, self.origin)
@@ -202,7 +220,7 @@ class Search:
     def _moment(
         self, receiver: str, pose: Pose | None, t: float | None, motion: Motion | None
     ) -> tuple[Run | None, Moment]:
-        run = next((run for run in reversed(self._fusion.runs.values()) if run.receiver == receiver), None)
+        run = next((run for run in reversed(self._fusion.runs) if run.receiver == receiver), None)
         steps = (run.rig.steps if run else ImuSteps()).extended(motion.imu if motion else None)
         at = 0.0 if run is None else max(run.last.middle, t or 0.0) if pose or motion else run.last.middle
         if steps and steps.stop * IMU_STEP_S > at - _IMU_LAG_S:
@@ -219,7 +237,7 @@ class Search:
         )
         if antenna and not (moving or misled) and now.t - antenna.t < _STALE_S:
             by_map = pose is not None and not target.estimate.window.navigated
-            verdict = self._fix(entry) if by_map else account.relative(target, receiver, antenna)
+            verdict = entry.fix() if by_map else account.relative(target, receiver, antenna)
             blind = pose is not None and not any(map(usable, fields))
             if verdict.status == "located" or (not doubt and (to_fix.trusted(target, antenna) or blind)):
                 error = position_error(pose, self._settings) if pose and by_map else 0.0
@@ -230,8 +248,8 @@ class Search:
             return None
         if fields:
             advice = field_line.along_field_line(receiver, entry.name, fields, pose, by_imu)
-            if not (pose or by_imu) and run in entry.approaches:
-                advice = entry.approaches[run].refine(advice)
+            if not (pose or by_imu) and run in entry.receptions:
+                advice = entry.receptions[run].approach.refine(advice)
         else:
             advice = Advice.NO_DIRECTION.give(Guidance(receiver=receiver, beacon=entry.name, mode="listen"))
         if doubt:
@@ -245,8 +263,25 @@ def _now(run: Run, t: float | None) -> float:
     return run.last.t if t is None else max(run.last.t, t)
 
 
+def _best(line: list[FusedTrack]) -> FusedTrack:
+    return min(line, key=lambda entry: rank(entry.target))
+
+
+def _latest(line: list[FusedTrack]) -> FusedTrack:
+    return max(line, key=lambda entry: entry.heard_at)
+
+
+def _heard_by(run: Run | None, line: list[FusedTrack]) -> FusedTrack:
+    """Each searcher is led by the signal that their own receiver hears."""
+    own = [entry for entry in line if run in entry.receptions]
+    return _latest(own) if own else _best(line)
+
+
 def _lately(entry: FusedTrack, run: Run | None, t: float | None) -> list[Pulse]:
-    return [pulse for pulse in entry.heard.get(run, ()) if _now(run, t) - pulse.t < SILENT_S] if run else []
+    if run is None or run not in entry.receptions:
+        return []
+    recent = list(entry.receptions[run].recent)[-_GUIDING_PULSES:]
+    return [pulse for pulse in recent if _now(run, t) - pulse.t < SILENT_S]
 
 
 def _priority(lead: _Lead, target: Target) -> tuple[bool, bool, bool, float]:
@@ -256,7 +291,7 @@ def _priority(lead: _Lead, target: Target) -> tuple[bool, bool, bool, float]:
     else:
         distance = min(map(rough_range, lead.pulses), default=math.inf)
     return (
-        not lead.pulses and distance > _AT_HAND_M,
+        not lead.pulses and distance > AT_HAND_M,  # a victim at hand is not left for falling silent
         lead.doubt is not None,
         target.motion.recently_moved,
         distance,

@@ -36,6 +36,7 @@ class Heard(NamedTuple):
     points: Points
     withdrawn: list[Refused]
     cautions: list[Note]
+    pulses: list[Pulse]  # in the order of the points
 
 
 def locate_survey(points: Sequence[SurveyPoint], settings: Settings) -> list[Fix]:
@@ -113,7 +114,8 @@ def _heard(beacon: Beacon, pulses: dict[int, list[Pulse]], points: Sequence[Surv
     )
     for row, pose in zip(vectors.rows, poses, strict=True):
         row["position_var"], row["attitude_var"] = errors.stated_variances(pose)
-    return Heard(beacon, vectors, withdrawn, [Caution.AMBIGUOUS()] * (BeaconFlag.AMBIGUOUS in beacon.flags))
+    cautions = [Caution.AMBIGUOUS()] if BeaconFlag.AMBIGUOUS in beacon.flags else []
+    return Heard(beacon, vectors, withdrawn, cautions, [p for index in sorted(pulses) for p in pulses[index]])
 
 
 def _mean_field(pulses: Sequence[Pulse]) -> tuple[Floats, Floats, Floats]:

@@ -54,6 +54,8 @@ def of_guidance(now: Situation, screen: Screen) -> list[Alert]:
         ]
     if screen.beacon is None:
         return found
+    if led := now.findings.sought.get(screen.beacon):
+        found += [Alert(line) for line in plain.may_be(led, now.findings) if line.code == "may_be_marked"]
     for name, fix in now.findings.sought.items():
         is_wanted = fix.status == "located" or name == now.findings.choice(now.receiver)
         if name != screen.beacon and is_wanted and not now.is_heard(name):

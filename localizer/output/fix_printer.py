@@ -46,7 +46,7 @@ class FixPrinter:
 
 
 def _news(old: Fix, new: Fix) -> bool:
-    before, after = ((fix.status, fix.marked, wording.is_pinpointed(fix)) for fix in (old, new))
+    before, after = ((fix.status, fix.marked, fix.may_be, wording.is_pinpointed(fix)) for fix in (old, new))
     if before != after or len(new.warnings) > len(old.warnings):
         return True
     moved = math.dist((old.x or 0.0, old.y or 0.0), (new.x or 0.0, new.y or 0.0))

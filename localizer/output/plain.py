@@ -33,7 +33,7 @@ _CAUTIONS = {
 REASONS: dict[str, str] = {Reason[name]: plain for plain, names in _REASONS.items() for name in names.split()}
 CAUTIONS: dict[str, str] = {
     Caution[name]: plain for plain, names in _CAUTIONS.items() for name in names.split()
-}
+} | {Caution.MAY_BE_SAME: ""}  # see `may_be`
 
 
 def metres(distance: float) -> Note:
@@ -84,6 +84,14 @@ def reasons(fix: Fix, findings: Findings) -> list[Note]:
     if fix.tape == findings.tape and (place := findings.suggestion):
         return [*told[:1], note("measure_next", x=place[0], y=place[1])]
     return told[:1]
+
+
+def may_be(fix: Fix, findings: Findings) -> list[Note]:
+    """Which others may be this victim, listed twice. A marked one matters most."""
+    others = [other for other in findings.fixes if other.beacon in fix.may_be]
+    if marked := [other.beacon for other in others if findings.is_marked(other)]:
+        return [note("may_be_marked", name=marked[0])]
+    return [note("may_be", names=", ".join(other.beacon for other in others))] if others else []
 
 
 def cautions(fix: Fix) -> list[Note]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from avaloc import __version__
 from avaloc.records import Beacon, Fix
 
-from ..service.entries import Choose, Entry, Gap, Header, Keep, Mark, Move, Point, Remove
+from ..service.entries import Choose, Entry, Gap, Header, Keep, Mark, Move, Point, Remove, Unmark
 from ..service.session import Session
 from . import svg_map, wording
 
@@ -40,7 +40,7 @@ def event(entry: Entry) -> str:
         case Gap():
             restart = ", restarted" if entry.restarted else ""
             return f"receiver {entry.receiver} back after {entry.duration:.1f} s{restart}"
-        case Mark():
+        case Mark() if not isinstance(entry, Unmark):
             return f"victim {entry.beacon} {'marked' if entry.marked else 'unmarked'}"
         case Choose():
             return f"victim {entry.beacon} chosen" if entry.beacon else "choice of victim taken back"

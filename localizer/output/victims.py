@@ -36,6 +36,7 @@ def _victim(fix: Fix, now: Situation, words: Phrasebook) -> VictimView:
         lines += _distance(fix, findings) + _place(fix, is_located)
         lines += [] if is_located or view.marked else plain.reasons(fix, findings)
         lines += plain.cautions(fix)
+    lines += plain.may_be(fix, findings)
     view.look = "marked" if view.marked else view.look
     view.title = words("victim_is", name=fix.beacon, verdict=note(f"look_{view.look}"))
     view.detail = "\n".join(dict.fromkeys(map(words, lines)))

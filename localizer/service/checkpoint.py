@@ -4,6 +4,7 @@ It is only a cache: one that does not belong to this journal, these settings and
 """
 
 import contextlib
+import enum
 import functools
 import hashlib
 import io
@@ -47,6 +48,12 @@ class Bookmark(NamedTuple):
     spool: int = 0
 
 
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """Some Pythons store an enum's member as a call of `getattr`, which `_Unpickler` refuses."""
+        return (type(value), (value.value,)) if isinstance(value, enum.Enum) else NotImplemented
+
+
 class _Unpickler(pickle.Unpickler):
     """Makes data, and calls nothing else: journals are passed around with the files beside them."""
 
@@ -70,7 +77,8 @@ def _code() -> bytes:
 
 
 def freeze(session: Session, bookmark: Bookmark) -> tuple[Bookmark, bytes]:
-    return bookmark, pickle.dumps(session, pickle.HIGHEST_PROTOCOL)
+    _Pickler(frozen := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(session)
+    return bookmark, frozen.getvalue()
 
 
 class Checkpoint:

@@ -1,11 +1,11 @@
 """What a journal holds, and what an operator can ask for. docs/service.md describes every key."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta, field
 
 from avaloc.errors import InputError
-from avaloc.records import Metres, Name, Pose, Pulse, Record, Seconds, Text
+from avaloc.records import Metres, Name, Pose, Pulse, PulseId, Record, Seconds, Text
 
 from ..output.language import Phrasebook, note
 
@@ -13,6 +13,8 @@ MAX_POINT_PULSES = 200
 
 PointName = Annotated[str, Meta(min_length=1, max_length=40)]
 TapeNumber = Annotated[int, Meta(ge=1, le=1_000_000)]
+# Pulses that a victim sent. They say whom an entry means: names depend on every line before it.
+Witnesses = Annotated[list[PulseId], Meta(max_length=MAX_POINT_PULSES)]
 
 
 class Refused(InputError):
@@ -68,6 +70,12 @@ class Remove(Stamped, kw_only=True, tag="remove"):
 class Mark(Stamped, kw_only=True, tag="mark"):
     beacon: Name
     marked: bool = True
+    receiver: Name | None = None  # whose searcher found the victim; by default the nearest
+    pulses: Witnesses = field(default_factory=list)
+
+
+class Unmark(Mark, kw_only=True, tag="unmark"):
+    """Repeats a Mark that takes a mark back, since losing that line would hide a victim."""
 
 
 class Choose(Stamped, kw_only=True, tag="choose"):
@@ -75,6 +83,7 @@ class Choose(Stamped, kw_only=True, tag="choose"):
 
     beacon: Name | None = None  # None leaves it to the guidance
     receiver: Name | None = None  # whose choice it is; None for all
+    pulses: Witnesses = field(default_factory=list)
 
 
 class Keep(Stamped, kw_only=True, tag="keep"):
@@ -101,5 +110,11 @@ class SelfTest(Stamped, kw_only=True, tag="self_test"):
     receiver: Name | None = None
 
 
-Entry = Header | Pulse | Gap | Point | Move | Remove | Mark | Choose | Keep
+class Damage(NamedTuple):
+    """Stands for a line of the journal that could not be read."""
+
+    is_cut: bool  # it merely ends early, as after a power cut
+
+
+Entry = Header | Pulse | Gap | Point | Move | Remove | Mark | Unmark | Choose | Keep
 Action = Measure | Move | Remove | Mark | Choose | Keep | NewSearch | SelfTest

@@ -4,8 +4,9 @@ import codecs
 import contextlib
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import get_args
 
 import msgspec
 
@@ -14,11 +15,17 @@ from avaloc.errors import InputError
 from avaloc.records import FORMAT_VERSION
 from avaloc.settings import Settings
 
-from .entries import Entry, Header
+from . import seal
+from .entries import Damage, Entry, Header, Mark, Unmark
 from .lines import Appender, read_lines
 from .reserve import Reserve
 
+BLOCK_BYTES = 4096  # the most that one fault of the storage is taken to destroy
+
+_PROBE_BYTES = 16 * BLOCK_BYTES
 _OPENING = b'{"type":"journal"'
+_HEADER_KEYS = b',"version":1,"at":'
+_TYPES = {"status", *(kind.__struct_config__.tag for kind in get_args(Entry))}
 _DECODER = msgspec.json.Decoder(Entry)
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
@@ -34,70 +41,118 @@ def header(settings: Settings) -> Header:
 
 
 class JournalReader:
-    """A journal's complete entries, in order. Other lines are skipped and counted."""
+    """A journal's intact entries, in order. Other lines are skipped and counted."""
 
     def __init__(
         self, path: Path, progress: Callable[[float], None] = lambda fraction: None, start: int = 0
     ) -> None:
         self.path, self._progress, self._start = path, progress, start
-        self.offset = start  # of the end of the last line read
-        self.damaged = 0
-        self.first_damaged = 0  # line number
+        self.offset = start  # of the end of the last line that was given whole
+        self._skipped: dict[bool, list[int]] = {}  # the count and the first line, by whether they were cut
 
     def __iter__(self) -> Iterator[Entry]:
-        self.damaged = self.first_damaged = 0
+        return (entry for entry in self.with_damage() if not isinstance(entry, Damage))
+
+    def with_damage(self) -> Iterator[Entry | Damage]:
+        self._skipped = {}
         try:
             with self.path.open("rb") as file:
-                size, self.offset = (
-                    max(self.path.stat().st_size, 1),
-                    file.seek(self._start) if self._start else 0,
-                )
+                size = max(self.path.stat().st_size, 1)
+                if not self._start:
+                    self._refuse_other_files(file.read(_PROBE_BYTES))
+                self.offset = file.seek(self._start)
                 for number, line in enumerate(read_lines(file), 1):
+                    found = self._parse(_trimmed(line), number)
+                    yield from found[:-1]
                     self.offset += len(line)
                     self._progress(self.offset / size)
-                    if entry := self._parse(line.removeprefix(codecs.BOM_UTF8).strip(), number):
-                        yield entry
+                    yield from found[-1:]
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}") from None
 
-    def _parse(self, line: bytes, number: int) -> Entry | None:
+    def _refuse_other_files(self, head: bytes) -> None:
+        """Damage may lie anywhere, so any sign of a journal will do."""
+        lines = [line for line in map(_trimmed, head.splitlines()) if line]
+        if not lines or any(_version(line) == FORMAT_VERSION or seal.was_sealed(line) for line in lines):
+            return
+        if version := _version(lines[0]):
+            raise self._too_new(version, 1)
+        is_begun = _OPENING.startswith(lines[0][: len(_OPENING)].rstrip(b"\0")) or _HEADER_KEYS in lines[0]
+        is_ruin = self.path.suffix == ".jsonl" and len(head) <= 2 * BLOCK_BYTES and not _is_text(head)
+        if not (is_begun or is_ruin):
+            raise InputError(f"{self.path}: not an avaloc journal")
+
+    def _too_new(self, version: int, number: int) -> InputError:
+        return InputError(
+            f"{self.path}, line {number}: version {version}; this release reads {FORMAT_VERSION}"
+        )
+
+    def _parse(self, line: bytes, number: int) -> list[Entry | Damage]:
         if not line:
-            return None
-        try:
-            envelope = msgspec.json.decode(line, type=_EntryType)
-            if (version := envelope.version) > FORMAT_VERSION:
-                raise InputError(
-                    f"{self.path}, line {number}: version {version}; this release reads {FORMAT_VERSION}"
-                )
-            return _DECODER.decode(line) if envelope.type != "status" else None  # as `receive` prints
-        except _UNREADABLE:
-            # A power cut can leave a new file as half a header, or as zeros.
-            if (
-                number == 1
-                and not self._start
-                and not _OPENING.startswith(line[: len(_OPENING)].rstrip(b"\0"))
-            ):
-                raise InputError(f"{self.path}: not an avaloc journal") from None
-            self.damaged += 1
-            self.first_damaged = self.first_damaged or number
-            return None
+            return []
+        is_intact = seal.is_intact(line)
+        if is_intact or not seal.was_sealed(line):
+            with contextlib.suppress(*_UNREADABLE):
+                envelope = msgspec.json.decode(line, type=_EntryType)
+                if envelope.version <= FORMAT_VERSION:
+                    return [] if envelope.type == "status" else [_DECODER.decode(line)]  # as `receive` prints
+                if is_intact:  # else it is the digit that is damaged
+                    raise self._too_new(envelope.version, number)
+        damage = Damage(is_cut=_is_cut(line))
+        self._skipped.setdefault(damage.is_cut, [0, number])[0] += 1
+        return [damage, *_decoded(seal.salvage(line))]
 
     @property
     def warning(self) -> str:
-        if not self.damaged:
-            return ""
-        more = f" and {self.damaged - 1} more" if self.damaged > 1 else ""
+        told = [
+            f"{'incomplete' if is_cut else 'damaged'} line {first}"
+            + (f" and {count - 1} more" if count > 1 else "")
+            for is_cut, (count, first) in self._skipped.items()
+        ]
         since = " after the checkpoint" if self._start else ""
-        return f"{self.path}: skipped incomplete line {self.first_damaged}{more}{since}"
+        return f"{self.path}: skipped {', and '.join(told)}{since}" if told else ""
+
+
+def _trimmed(line: bytes) -> bytes:
+    return line.removeprefix(codecs.BOM_UTF8).strip()
+
+
+def _version(line: bytes) -> int | None:
+    """If the line is one of our records."""
+    try:
+        envelope = msgspec.json.decode(line, type=_EntryType)
+    except _UNREADABLE:
+        return None
+    return envelope.version if envelope.type in _TYPES else None
+
+
+def _is_text(data: bytes) -> bool:
+    return "\ufffd" not in data.decode(errors="replace") and b"\0" not in data
+
+
+def _is_cut(line: bytes) -> bool:
+    """Whether it is the beginning of a line, perhaps with the zeros that a power cut leaves."""
+    try:
+        msgspec.json.decode(line.rstrip(b"\0"))
+    except _UNREADABLE as error:
+        return "truncated" in str(error) and _version(line.rstrip(b"\0") + b"}") is None
+    return False
+
+
+def _decoded(lines: Iterable[bytes]) -> Iterator[Entry]:
+    for line in lines:
+        with contextlib.suppress(*_UNREADABLE):
+            yield _DECODER.decode(line)
+
+
+def _encoded(entry: Entry) -> bytes:
+    return seal.sealed(msgspec.json.encode(entry))
 
 
 def rescued(reserve: Reserve) -> list[Entry]:
     """The entries that a full disk kept out of the journal."""
-    entries = []
-    for line in reserve.missing():
-        with contextlib.suppress(*_UNREADABLE):
-            entries.append(_DECODER.decode(line))
-    return entries
+    lines = map(_trimmed, reserve.missing())
+    return list(_decoded(line for line in lines if seal.is_intact(line) or not seal.was_sealed(line)))
 
 
 class Journal:
@@ -130,7 +185,12 @@ class Journal:
     def write(self, entry: Entry, is_rescued: bool = False) -> None:
         if not self.file.is_behind:
             self._whole_to = self.file.size
-        self.file.append(line := msgspec.json.encode(entry))
+        self._append(_encoded(entry), is_rescued)
+        if type(entry) is Mark and not entry.marked:  # far enough behind it that no one fault takes both
+            self._append(b" " * BLOCK_BYTES + _encoded(Unmark(**msgspec.structs.asdict(entry))), is_rescued)
+
+    def _append(self, line: bytes, is_rescued: bool) -> None:
+        self.file.append(line)
         if self.file.is_behind and self.is_whole and not is_rescued:
             self._waiting.append(line)
             self.is_whole = not self.file.dropped
@@ -138,13 +198,13 @@ class Journal:
     def secure(self, action: Entry, stands_alone: bool) -> None:
         """If the disk refused the action just written, put it into the reserve, with the pulses before it.
 
-        Those may not fit. Then it goes there only if it `stands_alone`: a mark without the pulses that named
-        its victim could fall to another one.
+        Those may not fit. Then it goes there only if it `stands_alone`: a mark without its victim's pulses
+        would be dropped.
         """
         if not self.file.is_behind:
             return
         self.is_whole = self.is_whole and self.reserve.add(self._whole_to, self._waiting, with_pulses=True)
-        self._waiting, line = [], msgspec.json.encode(action)
+        self._waiting, line = [], _encoded(action)
         if not (
             self.is_whole or (stands_alone and self.reserve.add(self._whole_to, [line], with_pulses=False))
         ):

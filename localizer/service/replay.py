@@ -11,9 +11,10 @@ from avaloc.errors import InputError
 from avaloc.records import Pulse
 from avaloc.settings import Settings
 
+from ..output.language import Phrasebook
 from ..output.report import Times, event
 from ..output.wording import is_pinpointed
-from .entries import Entry, Header, Keep, Move, Point, Remove, Stamped
+from .entries import Damage, Entry, Header, Keep, Move, Point, Remove, Stamped
 from .journal import JournalReader, rescued
 from .reserve import Reserve
 from .session import Session
@@ -55,12 +56,23 @@ def replay(path: Path, progress: Callable[[float], None] = lambda fraction: None
         raise InputError(f"{path}: not an ordinary file")
     # A localizer that resumes applies its own settings to the whole journal, so the last ones count.
     headers = [entry for entry in JournalReader(path) if isinstance(entry, Header)]
-    session = Session(toml_files.convert(headers[-1].settings if headers else {}, Settings, str(path)))
+    try:
+        settings, warnings = (
+            toml_files.convert(headers[-1].settings if headers else {}, Settings, str(path)),
+            [],
+        )
+    except InputError as error:
+        settings, warnings = Settings(), [f"{error}; replaying with the default settings"]
+    session = Session(settings)
     reader, log, keeper = JournalReader(path, progress), [], _Timekeeper()
-    for entry in itertools.chain(reader, rescued(Reserve(path))):
+    for entry in itertools.chain(reader.with_damage(), rescued(Reserve(path))):
         session.apply(entry)
-        keeper.follow(entry, session)
+        if not isinstance(entry, Damage):
+            keeper.follow(entry, session)
         if isinstance(entry, Stamped) and (text := event(entry)):
             log.append((entry.at, text))
     session.apply(Keep())  # a report is of the whole journal
-    return Replay(session, log, list(filter(None, [reader.warning, session.findings().fault])), keeper.times)
+    findings = session.findings()
+    dropped = [Phrasebook()("alert_mark_dropped", name=name) for name in findings.dropped_marks]
+    warnings += filter(None, [reader.warning, *dropped, findings.fault])
+    return Replay(session, log, warnings, keeper.times)

@@ -15,7 +15,20 @@ from avaloc.records import Pulse
 from avaloc.settings import Settings
 
 from .checkpoint import Bookmark, Checkpoint
-from .entries import Action, Choose, Entry, Mark, Measure, Move, NewSearch, Point, Refused, Remove, SelfTest
+from .entries import (
+    Action,
+    Choose,
+    Damage,
+    Entry,
+    Mark,
+    Measure,
+    Move,
+    NewSearch,
+    Point,
+    Refused,
+    Remove,
+    SelfTest,
+)
 from .journal import Journal, JournalReader, header, rescued
 from .link import ENDED, SILENCE_S, LinkState
 from .measurement import PointListener
@@ -84,13 +97,13 @@ class Service:
                 point.name: point.tape for tape in session.tapes.values() for point in tape.points
             }
         reader, count = JournalReader(journal.path, start=bookmark.journal), 0
-        for entry in itertools.chain(reader, lacking):
+        for entry in itertools.chain(reader.with_damage(), lacking):
             count += 1
             self._note(entry)
             if isinstance(entry, Pulse):
                 subscriber.sequences.admit(entry)
         again = JournalReader(journal.path, start=bookmark.journal)
-        stored = itertools.islice(again, count - len(lacking))
+        stored = itertools.islice(again.with_damage(), count - len(lacking))
         booked = ((entry, Bookmark(again.offset, bookmark.spool)) for entry in stored)
         if spool:
             spool.offset = bookmark.spool
@@ -165,7 +178,10 @@ class Service:
             raise AvalocError(f"receiver {name} fell silent before it had finished")
         return state in ENDED
 
-    def _record(self, entry: Entry) -> None:
+    def _record(self, entry: Entry) -> Entry:
+        """Gives the entry as it was stored."""
+        if isinstance(entry, Mark | Choose):
+            entry = replace(entry, pulses=self.worker.findings.witnesses_of(entry.beacon, entry.receiver))
         bookmark, spool = None, self.subscriber.spool
         if journal := self.journal:
             journal.write(entry)
@@ -174,8 +190,9 @@ class Service:
                 self._stored = set(self.worker.findings.hearings)
         self._note(entry)
         self.worker.submit(entry, bookmark)
+        return entry
 
-    def _note(self, entry: Entry) -> None:
+    def _note(self, entry: Entry | Damage) -> None:
         if isinstance(entry, Point):
             self._points[entry.name] = entry.tape
         elif isinstance(entry, Remove):
@@ -217,8 +234,7 @@ class Service:
             case _:
                 entry = replace(action, at=time.time())
         if entry:
-            self._record(entry)
-            self._secure(entry)
+            self._secure(self._record(entry))
         await self._sync()
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self.worker.settle(), ANSWER_S)

@@ -143,6 +143,9 @@ def _alerts(service: Service, findings: Findings) -> list[Alert]:
         found.append(Alert(note("alert_disk"), journal.warning))
     if journal and journal.unstored:
         found.append(Alert(note("alert_unstored", count=journal.unstored)))
+    if findings.sought or not findings.fixes:  # once all are marked, no mark is missing
+        found += [Alert(note("alert_mark_dropped", name=name)) for name in findings.dropped_marks]
+        found += [Alert(note("alert_damaged"))] if findings.damaged else []
     if findings.fault:
         found.append(Alert(note("alert_fault"), findings.fault))
     if findings.follows and not findings.fixes and not findings.points:

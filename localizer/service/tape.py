@@ -1,22 +1,31 @@
 """The paper's workflow: a few points whose coordinates the operator measures with a tape."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
-from avaloc.records import Beacon, Fix, Pose
+from avaloc.records import Beacon, Fix, Pose, PulseId
 from avaloc.settings import Settings
 
 from .. import survey
 from ..estimation.error_map import ErrorMap
 from ..estimation.snow import snow_plane
 from ..reasons import Cause, words
-from ..tracker import mismatch
 from .entries import Move, Point, Remove
 from .views import PointView
 
 _ABOVE_SNOW_M = 0.2  # a beacon that comes out higher shows that the antenna was not held at the stated height
+
+
+class Taped(NamedTuple):
+    """One beacon on one tape."""
+
+    name: str  # for as long as no victim of the walk is known to have sent its pulses
+    beacon: Beacon
+    fix: Fix
+    pulses: list[PulseId]  # the latest first
 
 
 def _by_hand(pose: Pose, settings: Settings) -> Pose:
@@ -80,16 +89,14 @@ class Tape:
         depth = float(snow_plane(offsets, np.ones((1, len(snow)))).height[0])
         return max(depth, 0.0) if depth > -_ABOVE_SNOW_M else None
 
-    def matched(self, live: list[Beacon]) -> list[tuple[str, Beacon, Fix]]:
-        """Each beacon with its fix, and the name that it has among the `live` ones."""
-        beacons = [heard.beacon for heard in self._heard]
-        names: dict[str, str] = {}
-        pairs = [(mismatch(ours, other), ours.beacon, other.beacon) for ours in beacons for other in live]
-        for score, ours, theirs in sorted(pairs):
-            if score <= 1 and ours not in names and theirs not in names.values():
-                names[ours] = theirs
+    def found(self) -> list[Taped]:
         prefix = "T" if self.number == 1 else f"T{self.number}."
-        return [(names.get(b.beacon, prefix + b.beacon), b, self._fixes[b.beacon]) for b in beacons]
+        return [
+            Taped(
+                prefix + beacon.beacon, beacon, self._fixes[beacon.beacon], [p.id for p in reversed(pulses)]
+            )
+            for beacon, *_, pulses in self._heard
+        ]
 
     def views(self) -> list[PointView]:
         return list(map(self._view, self._survey, map(self._height, self.points)))

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from avaloc.records import Beacon, Fix, Guidance, Note, Pose, Record, Status
+from avaloc.records import Beacon, Fix, Guidance, Note, Pose, PulseId, Record, Status
 from avaloc.tones import Sound
 
 from ..search import LastHeard
@@ -64,6 +64,16 @@ class Findings(Struct, kw_only=True):
     earlier_marks: list[str] = field(default_factory=list)
     earlier_tapes: list[int] = field(default_factory=list)
     fault: str = ""
+    # By victim, pulses of each signal that is listed under that name. The nearest signal comes first.
+    witnesses: dict[str, list[list[PulseId]]] = field(default_factory=dict)
+    damaged: int = 0  # lines of the journal, beyond those that a power cut left incomplete
+    dropped_marks: list[str] = field(default_factory=list)  # the names of stored marks that fit no victim
+
+    def witnesses_of(self, name: str | None, receiver: str | None) -> list[PulseId]:
+        """Of the signal that this receiver's searcher means."""
+        signals = self.witnesses.get(name or "", [])
+        own = [pulses for pulses in signals if any(pulse.receiver == receiver for pulse in pulses)]
+        return next(iter(own or signals), [])
 
     def is_marked(self, fix: Fix) -> bool:
         return fix.marked and fix.beacon not in self.earlier_marks

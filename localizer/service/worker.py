@@ -10,7 +10,7 @@ from avaloc.records import Guidance, Pose
 from avaloc.settings import Settings
 
 from .checkpoint import Bookmark, freeze
-from .entries import Entry
+from .entries import Damage, Entry
 from .session import Latest, Session
 from .views import Findings
 
@@ -19,7 +19,7 @@ BATCH_S = 0.25  # with a backlog, findings are made afresh this often
 CHECKPOINT_S = 0.7  # of computing, which is then the most that a restart has to repeat
 
 T = TypeVar("T")
-Booked = tuple[Entry | None, Bookmark | None]  # with no bookmark while the journal lags behind
+Booked = tuple[Entry | Damage | None, Bookmark | None]  # with no bookmark while the journal lags behind
 
 
 class SolverWorker:
@@ -127,7 +127,7 @@ class SolverWorker:
             b.beacon: self.heard[b.beacon] for b in findings.beacons if b.beacon in self.heard
         } | fresh
 
-    def _apply(self, entry: Entry | None, bookmark: Bookmark | None) -> None:
+    def _apply(self, entry: Entry | Damage | None, bookmark: Bookmark | None) -> None:
         began = time.thread_time()
         if entry is None:
             self._session, self.frozen = Session(self._settings), None

@@ -29,12 +29,21 @@ def group(pulses: Iterable[Pulse], duration_s: float | None = None) -> list[tupl
     ):
         if tracklet.confirmed or _suffices(tracklet, found, pulses, duration_s):
             found.append(tracklet)
-    listed = [(doubted(describe("", [s.whole], len(s.pulses), s.rhythm), s.doubt), s.pulses) for s in found]
+    listed = [(_described(tracklet), tracklet.pulses) for tracklet in found]
     listed += [(beacon, members) for beacon, members in tracked if BeaconFlag.UNRESOLVED in beacon.flags]
     listed.sort(key=lambda item: item[1][0].t)
+    numbers = {beacon.beacon: str(number) for number, (beacon, _) in enumerate(listed, 1)}
     return [
-        (replace(beacon, beacon=str(number)), members) for number, (beacon, members) in enumerate(listed, 1)
+        (replace(beacon, beacon=str(number), may_be=[numbers[n] for n in beacon.may_be if n in numbers]), own)
+        for number, (beacon, own) in enumerate(listed, 1)
     ]
+
+
+def _described(tracklet: Tracklet) -> Beacon:
+    """From all its pulses, and under the name that the Tracker gave it, if any."""
+    known = tracklet.listed
+    beacon = describe(known.beacon if known else "", [tracklet.whole], len(tracklet.pulses), tracklet.rhythm)
+    return replace(doubted(beacon, tracklet.doubt), may_be=known.may_be if known else [])
 
 
 def _suffices(

@@ -10,8 +10,7 @@ import numpy as np
 from avaloc.arrays import Floats
 
 from . import compare
-from .deinterleaving import SHORTEST_PERIOD_S
-from .signature import Measured, average
+from .signature import SHORTEST_PERIOD_S, Measured, average
 from .tracklets import Tracklet
 
 NO_MATCH = 9.0  # the cost, in log-likelihood, beyond which a tracklet is another beacon's

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from avaloc.records import Beacon, Pulse
 
 from .compare import cosine
-from .deinterleaving import LONGEST_PERIOD_S, SHORTEST_PERIOD_S
+from .doubt import Doubt, doubt
+from .signature import LONGEST_PERIOD_S, SHORTEST_PERIOD_S, PriEstimate, TrainTrace
 from .summary import BeaconFlag
 from .track import Track
 
@@ -25,6 +26,8 @@ _CHANCE = 0.1  # that some stray pulse falls in any one slot, beyond which a rhy
 
 
 class CoarseTrack:
+    is_uneven = False
+
     def __init__(self, pulses: Sequence[Pulse], period: float) -> None:
         """`pulses` are in order of time."""
         self.recent = deque(pulses, maxlen=16)
@@ -33,6 +36,16 @@ class CoarseTrack:
     @property
     def last(self) -> Pulse:
         return self.recent[-1]
+
+    @property
+    def trace(self) -> TrainTrace:
+        return TrainTrace.of(tuple(self.recent), PriEstimate(self.period, 0.0, _SLACK_S), is_rough=True)
+
+    def doubt(self) -> Doubt | None:
+        return doubt(list(self.recent), [], PriEstimate(self.period, 0.0, 0.0))
+
+    def begin_at(self, t: float) -> None:
+        self.recent = deque((pulse for pulse in self.recent if pulse.t >= t), self.recent.maxlen)
 
     def expects(self, pulse: Pulse) -> bool:
         gap = pulse.middle - self.last.middle

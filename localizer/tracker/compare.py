@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec.structs import replace
+
 from avaloc.records import Flag, Pulse
 from avaloc.standard import CARRIER_HZ
 
@@ -11,6 +13,7 @@ EDGE_FLOOR_S = 0.001
 MAX_DRIFT_HZ_S = 1.5
 TOUCH_S = 0.03
 CERTAIN_DB = 18.0  # noise alone never reaches it
+CLEAR_DB = 22.0  # a pulse this strong is never missed for noise, and is timed to 2 ms
 
 _DISTURBED = frozenset({Flag.OVERLAP, Flag.CLIPPED, Flag.BLANKED, Flag.UNRESOLVED, Flag.CUT_OFF})
 _DISTURBED_FACTOR = 3.0
@@ -28,6 +31,20 @@ def plausible(pulse: Pulse) -> bool:
 def whole(pulse: Pulse) -> bool:
     """Whether its time, width and carrier are one transmitter's."""
     return _PARTIAL.isdisjoint(pulse.flags)
+
+
+def is_jointly_fitted(pulse: Pulse) -> bool:
+    """In a crowd most pulses are flagged `unresolved`, and most of those are measured well all the same."""
+    return Flag.OVERLAP in pulse.flags and Flag.CUT_OFF not in pulse.flags
+
+
+def as_if_alone(pulse: Pulse) -> Pulse:
+    """With the errors of an undisturbed pulse."""
+    return replace(pulse, flags=[])
+
+
+def is_clear(pulse: Pulse) -> bool:
+    return whole(pulse) and pulse.snr_db >= CLEAR_DB
 
 
 def _snr(pulse: Pulse) -> float:
@@ -110,7 +127,12 @@ def field_change(a: Pulse, b: Pulse) -> float:
 
 def same_field(a: Pulse, b: Pulse) -> bool:
     """Whether the fields agree as they would for an antenna held still."""
-    return field_change(a, b) <= 0.1 + 2 * math.sqrt(1 / _snr(a) + 1 / _snr(b))
+    return field_change(a, b) <= 0.1 + 2 * math.sqrt(2) * field_sigma(a, b)
+
+
+def field_sigma(a: Pulse, b: Pulse) -> float:
+    """What noise adds to their `field_change`, along each axis."""
+    return math.sqrt((1 / _snr(a) + 1 / _snr(b)) / 2)
 
 
 def unresolvable(offset_hz: float, width_s: float) -> bool:

@@ -1,7 +1,7 @@
 """Whether a listed signal may be no avalanche beacon. It stays listed: doubt only puts it last.
 
-A beacon sends pulses of one width, in one rhythm, and nothing else. A keyed broadcast can pass for that over
-a few pulses, but its carrier also does other things.
+A beacon sends pulses of one width, about once a second, and nothing else. A keyed broadcast can pass for that
+over a few pulses, but its carrier also does other things.
 """
 
 import enum
@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from avaloc.records import Flag, Pulse
 
 from . import compare
+from .signature import LONGEST_PERIOD_S, SHORTEST_PERIOD_S, PriEstimate
 
 _KIN_S = 2.5  # over which a searcher's motion leaves a field recognisable
 _KIN_DB = 10.0
@@ -23,8 +24,8 @@ _SAME_CARRIER_SHARE, _ANY_CARRIER_SHARE, _WIDTH_SHARE = 0.2, 1.5, 0.2
 _WIDTH_STEP_S = 0.04  # under half of what tells a time signal's bits, or a dot from a dash
 _SHORTEST_PAUSE_S = 0.25  # the standard asks for 0.4
 _CARRIER_DB = -20.0  # between pulses. Old beacons leak at −40 dB or less
-_SURE_DB = 22.0  # a beacon this strong is never missed for noise
 _SILENT_PERIODS = 3.5
+_ERRATIC_SHARE = 0.3  # more than a crowd of other beacons hides
 
 
 class Doubt(enum.StrEnum):
@@ -41,8 +42,9 @@ def is_kin(stray: Pulse, own: Pulse) -> bool:
     )
 
 
-def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], period: float) -> Doubt | None:
+def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], rhythm: PriEstimate) -> Doubt | None:
     """`own` are a signal's latest pulses in order of time, and `kin` those that `is_kin` to them."""
+    period = rhythm.period
     whole = [pulse for pulse in own if compare.whole(pulse)] or own
     carrier_hz = sorted(pulse.freq_hz for pulse in whole)[len(whole) // 2]
     kin = [pulse for pulse in kin if pulse.t > own[0].t - _KIN_S]
@@ -55,6 +57,8 @@ def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], period: float) -> Doubt | 
         (sum(itertools.starmap(differ_in_width, itertools.pairwise(own))), _WIDTH_SHARE),
     )
     silences = sum(_falls_silent(*pair, period) for pair in itertools.pairwise(own))
+    if rhythm.is_loose and _is_erratic(own):
+        return Doubt.IRREGULAR
     if silences > 1 or any(count >= max(_EVIDENCE, share * len(own)) for count, share in evidence):
         return Doubt.IRREGULAR
     carried = sum((pulse.leak_db or -math.inf) > _CARRIER_DB for pulse in own)
@@ -64,10 +68,19 @@ def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], period: float) -> Doubt | 
     )
 
 
+def _is_erratic(pulses: Sequence[Pulse]) -> bool:
+    """Whether many intervals are no legal period, and no two of them either."""
+    gaps = [b.t - a.t for a, b in itertools.pairwise(pulses)]
+    illegal = [gap for gap in gaps if not SHORTEST_PERIOD_S <= gap <= 2 * LONGEST_PERIOD_S]
+    return len(illegal) >= _ERRATIC_SHARE * len(gaps)
+
+
 def differ_in_width(a: Pulse, b: Pulse) -> bool:
     """Of a weak pulse whose carrier sweeps, only a part is heard, so its width proves nothing."""
     weaker, stronger = sorted((a.snr_db, b.snr_db))
-    if not (compare.whole(a) and compare.whole(b) and weaker > compare.CERTAIN_DB and stronger > _SURE_DB):
+    if not (
+        compare.whole(a) and compare.whole(b) and weaker > compare.CERTAIN_DB and stronger > compare.CLEAR_DB
+    ):
         return False
     sigma = math.hypot(compare.width_sigma(a), compare.width_sigma(b))
     return abs(a.duration - b.duration) > _WIDTH_STEP_S + 3 * sigma
@@ -75,7 +88,9 @@ def differ_in_width(a: Pulse, b: Pulse) -> bool:
 
 def _falls_silent(before: Pulse, after: Pulse, period: float) -> bool:
     """Whether it stopped for a while, and neither a stronger pulse nor the noise can have hidden it."""
-    plain = all(pulse.snr_db > _SURE_DB and Flag.OVERLAP not in pulse.flags for pulse in (before, after))
+    plain = all(
+        pulse.snr_db > compare.CLEAR_DB and Flag.OVERLAP not in pulse.flags for pulse in (before, after)
+    )
     return plain and after.t - before.t > _SILENT_PERIODS * period and _is_out_of_step(before, after, period)
 
 

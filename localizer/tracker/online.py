@@ -1,4 +1,4 @@
-"""Following beacons through one receiver's run."""
+"""Sorting one run's pulses into trains, and naming the trains by how they sound."""
 
 import math
 from collections import deque
@@ -8,25 +8,31 @@ from avaloc.records import Beacon, Flag, Pulse
 from ..numbering import Numbering
 from . import compare
 from .coarse import PULSES_NEEDED, CoarseTrack, find_coarse_track
-from .deinterleaving import PulseSeries, find_train
-from .doubt import Doubt, doubt
-from .summary import describe, doubted, is_faint
+from .deinterleaving import PulseSeries, find_crowded_train, find_loose_train, find_train
+from .doubt import Doubt
+from .evidence import weigh
+from .summary import doubted, is_faint
 from .track import MEMORY, Track
 
 MAX_BEACONS = 64  # beyond it the one silent for longest is forgotten
 
-_MAX_COARSE = 8
+_MAX_COARSE = 32
 _SIDEBAND_PERIOD_S, _SIDEBAND_COSINE = 0.005, 0.7  # as well as faint pulses tell a period and a field
 _POOL_S = 20.0
-_POOL_PULSES = 128
+_CROWD_S = 40.0
+_POOL_PULSES = 256  # eight periods of thirty beacons
 _CLEAR_MARGIN = 2.0  # in log-likelihood: a pulse that two beacons fit about as well goes to neither
+
+Train = Track | CoarseTrack
 
 
 class Tracker:
     """Gives the pulses of one receiver's run to beacons named "1", "2", ... in order of confirmation.
 
-    Memory and cost per pulse are bounded. `merged` maps each name that proved to be an earlier beacon
-    to that beacon's name.
+    A name stands for a sound: a train that follows a like one takes its name, which lets a broadcast give
+    itself away over its silences. Whether the two are one victim is for `identity` to say.
+
+    Memory and cost per pulse are bounded. `merged` maps each name that proved to be an earlier one to that.
     """
 
     def __init__(self) -> None:
@@ -35,12 +41,40 @@ class Tracker:
         self._coarse: dict[str, CoarseTrack] = {}
         self._names = Numbering(1)
         self._pool: list[Pulse] = []  # given to no beacon yet
+        self._crowd: deque[Pulse] = deque(maxlen=_POOL_PULSES)  # likewise, with what seemed by-products
         self._latest: deque[Pulse] = deque(maxlen=12)
 
     def add(self, pulse: Pulse) -> list[tuple[str, Pulse]]:
         """The pulses newly given to a beacon: none, this one, or all that a new beacon has sent so far."""
         if not compare.plausible(pulse):
             return []
+        given = self._sort(pulse)
+        for name, track in self._tracks.items():
+            if not given or name != given[0][0]:
+                track.note_other(pulse)
+        return given
+
+    def beacons(self) -> list[Beacon]:
+        """Every beacon confirmed in this run, as its latest pulses show it."""
+        names = [*self._tracks, *self._coarse]
+        return [doubted(self.train(name).describe(name), self.doubt(name)) for name in names]
+
+    def current(self, name: str) -> str:
+        return self.merged.get(name, name)
+
+    def train(self, name: str) -> Train:
+        """The latest of that name, which `add` has just given."""
+        return self._tracks.get(name) or self._coarse[name]
+
+    def doubt(self, name: str) -> Doubt | None:
+        """A broadcast may make several tracks, and what tells against one tells against all."""
+        if coarse := self._coarse.get(name := self.current(name)):
+            return coarse.doubt()
+        track = self._tracks.get(name)
+        family = (other for other in self._tracks.values() if track and _is_twin(track, other))
+        return next(filter(None, map(Track.doubt, family)), None)
+
+    def _sort(self, pulse: Pulse) -> list[tuple[str, Pulse]]:
         echo = any(compare.is_echo(pulse, of=other) for other in self._latest)
         self._latest.append(pulse)
         self._pool = [
@@ -53,10 +87,12 @@ class Tracker:
             if len(costs) > 1 and costs[1][0] - costs[0][0] < _CLEAR_MARGIN:
                 return []
             return [(self._give(costs[0][1], pulse), pulse)]
-        masked = sum(track.masked_by(pulse) for track in self._tracks.values())
+        if train := self._crowded_train(pulse):
+            return self._confirm(train)
+        masked = sum(track.may_be_in(pulse) for track in self._tracks.values())
         if echo or (masked > 1 and Flag.OVERLAP not in pulse.flags):
             return []  # a by-product, or a blend, of beacons already heard
-        if compare.whole(pulse) and (train := find_train(pulse, self._pool)):
+        if compare.whole(pulse) and (train := find_train(pulse, self._pool) or self._loose_train(pulse)):
             return self._confirm(train)
         given = self._follow_coarsely(pulse)
         self._pool.append(pulse)
@@ -64,22 +100,26 @@ class Tracker:
             track.note_stray(pulse)
         return given
 
-    def beacons(self) -> list[Beacon]:
-        """Every beacon confirmed in this run, as its latest pulses show it."""
-        return list(filter(None, map(self.beacon, [*self._tracks, *self._coarse])))
+    def _crowded_train(self, pulse: Pulse) -> PulseSeries | None:
+        """A rhythm of its own shows that even a weak pulse under strong ones is no by-product of them."""
+        if not (compare.whole(pulse) or compare.is_jointly_fitted(pulse)):
+            return None
+        while self._crowd and abs(pulse.t - self._crowd[0].t) > _CROWD_S:
+            self._crowd.popleft()
+        train = find_crowded_train(pulse, self._crowd)
+        self._crowd.append(pulse)
+        if train is None or not any(map(compare.is_jointly_fitted, train.pulses)):
+            return None
+        traces = (track.trace for track in self._tracks.values() if not track.rhythm.is_loose)
+        is_by_product = any(all(map(trace.was_due_in, train.pulses)) for trace in traces)
+        return None if is_by_product else train
 
-    def beacon(self, name: str) -> Beacon | None:
-        if track := self._tracks.get(name):
-            return doubted(describe(name, [track.recent], track.count, track.rhythm), self.doubt(name))
-        return doubted(self._coarse[name].describe(name), self.doubt(name)) if name in self._coarse else None
-
-    def doubt(self, name: str) -> Doubt | None:
-        """A broadcast may make several tracks, and what tells against one tells against all."""
-        if coarse := self._coarse.get(name):
-            return doubt(list(coarse.recent), [], coarse.period)
-        track = self._tracks.get(name)
-        family = (other for other in self._tracks.values() if track and _is_twin(track, other))
-        return next(filter(None, map(Track.doubt, family)), None)
+    def _loose_train(self, pulse: Pulse) -> PulseSeries | None:
+        """With no rhythm to prove it, most of its pulses must lie where no known beacon was due."""
+        if (train := find_loose_train(pulse, self._pool)) is None:
+            return None
+        spoilt = [own for own in train.pulses if any(track.may_be_in(own) for track in self._tracks.values())]
+        return train if 2 * len(spoilt) <= len(train.pulses) else None
 
     def _follow_coarsely(self, pulse: Pulse) -> list[tuple[str, Pulse]]:
         """The pulse stays in the pool all the same, where it may yet help to make a Track."""
@@ -146,6 +186,7 @@ class Tracker:
             else:
                 waiting.append(pulse)
         self._pool = waiting[::-1]
+        self._crowd = deque((p for p in self._crowd if all(p is not own for own in given)), _POOL_PULSES)
         for pulse in track.recent:
             self._note_rivals(track, pulse)
         for other in self._tracks.values():
@@ -174,10 +215,11 @@ class Tracker:
                 other.rivals.add(track)
 
     def _predecessor(self, track: Track) -> str | None:
+        trace = track.trace
         options = [
             (abs(old.last.freq_hz - track.last.freq_hz), name)
             for name, old in self._tracks.items()
-            if old is not track and track.continues(old)
+            if old is not track and weigh(old.trace, trace, True, old in track.rivals).sounds_alike
         ]
         return min(options)[1] if options else None
 

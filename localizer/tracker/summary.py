@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from avaloc import standard
 from avaloc.records import Beacon, Flag, Pulse
 
-from .compare import CERTAIN_DB, carrier_sigma, edge_sigma
+from .compare import CERTAIN_DB, carrier_sigma, edge_sigma, whole
 from .doubt import Doubt
 from .signature import Carrier, PriEstimate, average, width_of
 
@@ -40,7 +40,7 @@ class BeaconFlag(enum.StrEnum):
 
 
 def describe(name: str, runs: Sequence[Sequence[Pulse]], count: int, rhythm: PriEstimate | None) -> Beacon:
-    """`runs` holds whole pulses: one list for each clock that timed them."""
+    """`runs` holds sound pulses: one list for each clock that timed them."""
     pulses = [pulse for run in runs for pulse in run]
     freq = average([p.freq_hz for p in pulses], [carrier_sigma(p) for p in pulses])
     width = width_of(pulses)
@@ -54,6 +54,7 @@ def describe(name: str, runs: Sequence[Sequence[Pulse]], count: int, rhythm: Pri
         BeaconFlag.LEAK: _leaks(pulses),
         BeaconFlag.SHORT_PULSE: width.value + 2 * width.sigma + _TIMING_SLACK_S < standard.MIN_WIDTH_S,
         BeaconFlag.FEW_PULSES: max(len(pulses), count // 2) < 3,
+        BeaconFlag.UNRESOLVED: not any(map(whole, pulses)),
         BeaconFlag.FAINT: is_faint(pulses),
     }
     period = None

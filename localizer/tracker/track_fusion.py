@@ -1,251 +1,236 @@
-"""Which transmitter each pulse belongs to, across receivers and their restarts."""
+"""The victims of a search: which transmitter each pulse belongs to, across receivers and their restarts."""
 
-import math
-from collections import deque
-from dataclasses import dataclass, field
+import itertools
+from collections.abc import Iterable, Sequence
 
-import msgspec
-
-from avaloc.records import Beacon, Fix, Flag, Pulse
+from avaloc.records import Flag, Pulse, PulseId
 from avaloc.settings import Settings
 
-from ..estimation.observations import rough_range, usable
 from ..estimation.online import Estimator, Target
-from ..estimation.sensors import Rig
-from ..estimation.whereabouts import Moment, Whereabouts
-from ..guidance.fine import Approach
+from ..estimation.whereabouts import Moment
 from ..numbering import Numbering
-from . import BeaconFlag, Doubt, Tracker, mismatch
+from . import links
+from .evidence import HANDOVER_S, weigh_lapse
+from .former_names import FormerNames
+from .fused_track import WORLD, FusedTrack, Run
+from .identity import Identity, decide
+from .reception import KEPT_PULSES, Reception
+from .site import Site
 
 MAX_RUNS = 32
 MAX_ENTRIES = 64
 RESTART_S = 10.0  # a clock that steps back this far has restarted, even if `run` says nothing
-RECONCILE_EVERY = 8  # pulses of one beacon
+AT_HAND_M = 5.0
 
-
-@dataclass(eq=False)
-class Run:
-    """One receiver between two restarts."""
-
-    receiver: str
-    offset: float  # from its clock to the search's
-    last: Pulse
-    rig: Rig
-    # When the latest mixtures of pulses came that went to no beacon.
-    blends: deque[float] = field(default_factory=lambda: deque(maxlen=4))
-    tracker: Tracker = field(default_factory=Tracker)
-    entries: dict[str, "FusedTrack"] = field(default_factory=dict)  # by the tracker's name
-
-    def is_blended(self, since: float, times: int = 1) -> bool:
-        return sum(t > since for t in self.blends) >= times
-
-
-@dataclass(eq=False)
-class FusedTrack:
-    """One transmitter."""
-
-    name: str
-    targets: dict[str, Target]  # the world's under "", and one for each receiver that has no position
-    beacon: Beacon  # as first heard
-    source: tuple[Run, str]  # who heard it last, and under what name
-    latest: Pulse
-    heard: dict[Run, deque[Pulse]] = field(default_factory=dict)  # the latest pulses
-    approaches: dict[Run, Approach] = field(default_factory=dict)
-    pulses: int = 0
-    peak_t: float = 0.0  # the strongest field, if any pulse came in tesla
-    staged: str = ""
-    marked: bool = False
-    antenna: Whereabouts | None = None  # at the `latest` pulse
-    fix: Fix | None = None  # kept from when it was last asked for, until the next pulse
-
-    @property
-    def target(self) -> Target:
-        """The one that gives the fix: the world's, if that has a place."""
-        return min(
-            self.targets.values(),
-            key=lambda one: (not one.estimate.solved, not one.estimate.window.is_placed, one.radius),
-        )
-
-    def target_of(self, run: Run | None) -> Target:
-        return self.targets.get(run.receiver if run and not run.rig.is_placed else "", self.targets[""])
-
-    def hear(self, run: Run, name: str, pulse: Pulse) -> None:
-        self.source, self.latest, self.fix = (run, name), pulse, None
-        self.pulses, self.staged = self.pulses + 1, self.staged or pulse.staged
-        self.heard.setdefault(run, deque(maxlen=8)).append(pulse)
-        if Flag.UNRESOLVED not in pulse.flags:
-            self.peak_t = max(self.peak_t, math.hypot(*pulse.b) * (pulse.unit == "T"))
-            self.approaches.setdefault(run, Approach()).add(rough_range(pulse))
-
-    def doubt(self) -> Doubt | None:
-        run, name = self.source
-        return run.tracker.doubt(name)
-
-    def describe(self) -> Beacon:
-        run, name = self.source
-        beacon = run.tracker.beacon(name) or self.beacon
-        flags = [*beacon.flags, "moving"] if self.target.motion.moving else beacon.flags
-        return msgspec.structs.replace(beacon, beacon=self.name, pulses=self.pulses, flags=flags)
+_MAX_ALIASES = 1024
 
 
 class TrackFusion:
     def __init__(self, settings: Settings) -> None:
-        self.entries: dict[str, FusedTrack] = {}
-        self.runs: dict[tuple[str, str], Run] = {}  # the most recently heard comes last
+        self.entries: dict[int, FusedTrack] = {}  # by serial
+        self.lines: dict[str, list[FusedTrack]] = {}  # by name: the entries that are listed as one victim
+        self.may_be: dict[str, list[str]] = {}  # by name: the other lines that may be the same victim
+        self.runs: list[Run] = []  # the most recently heard comes last
+        self.former_names = FormerNames()
         self._estimator = Estimator(settings)
-        self._aliases: dict[str, FusedTrack] = {}
+        self._links = links.Links(settings.search)
+        self._aliases: dict[str, FusedTrack] = {}  # every name that was given
+        self._serials = Numbering()
         self._names = Numbering(1)
-        # Unresolved signals are named apart, so that they shift no number that a stored mark refers to.
         self._unresolved_names = Numbering(1)
         self._now = 0.0
 
-    def find(self, name: str) -> FusedTrack | None:
-        """By its name, or by one that it had before a merger."""
-        return self.entries.get(name) or self._aliases.get(name)
+    def find(self, name: str) -> list[FusedTrack]:
+        """The line of that name, or the one that it was merged into. Who is nearest comes first."""
+        line = self.lines.get(name) or self.lines.get(self.name_of(self._aliases.get(name)) or "", [])
+        return self.nearest_first(line)
+
+    def nearest_first(self, entries: Sequence[FusedTrack]) -> list[FusedTrack]:
+        if len(entries) < 2:
+            return list(entries)
+        return sorted(entries, key=lambda entry: (entry.heard_at < self._now - HANDOVER_S, entry.distance))
+
+    def at_hand(self, entries: Iterable[FusedTrack]) -> list[FusedTrack]:
+        """Those that a searcher stood by when they were last heard, the nearest first."""
+        return self.nearest_first([entry for entry in entries if entry.distance < AT_HAND_M])
+
+    def sender(self, pulses: Iterable[PulseId]) -> FusedTrack | None:
+        """Of the first of `pulses` that is known."""
+        entries = self.entries.values()
+        return next((entry for pulse in pulses for entry in entries if entry.has_sent(pulse)), None)
+
+    def name_of(self, entry: FusedTrack | None) -> str | None:
+        """As it is listed now; None if it was forgotten."""
+        while entry and entry.heir:
+            entry = entry.heir
+        return entry.name if entry and entry.serial in self.entries else None
+
+    def mark(self, entry: FusedTrack) -> None:
+        """It keeps the name that it was marked under. Others that shared its line get one of their own."""
+        head = next(member for member in self.lines[entry.name] if member.own_name == entry.name)
+        head.own_name, entry.own_name = entry.own_name, head.own_name
+        self._aliases |= {one.own_name: one for one in (head, entry) if one.own_name}
+        entry.marked = True
+        self._relist()
+
+    def unmark(self, entry: FusedTrack) -> None:
+        for member in self.lines[entry.name]:
+            member.marked = False
+        self._relist()
 
     def add(self, pulse: Pulse) -> None:
         run = self._run(pulse)
         run.rig.hear(pulse)
-        given = run.tracker.add(pulse)
-        if not given and Flag.UNRESOLVED in pulse.flags:
-            run.blends.append(pulse.t)
-        for old, new in run.tracker.merged.items():
-            if (entry := run.entries.pop(old, None)) and run.entries.setdefault(new, entry) is not entry:
-                self._merge(run.entries[new], entry)
-        for name, member in given:
-            known = run.entries.get(name)
-            if known is None or (
-                _is_unresolved(known.beacon) and not _is_unresolved(run.tracker.beacon(name))
-            ):
-                run.entries[name] = self._entry(run, name, [member for _, member in given])
-                if known:
-                    self._merge(run.entries[name], known)
-            entry = run.entries[name]
-            entry.hear(run, name, member)
-            targets = (other.target_of(run) for other in self.entries.values())
-            target, now = (
-                self._target(entry, run),
-                Moment(run.rig.number, member.middle, run.rig.steps, member.pose),
-            )
-            target.add(member, member.middle + run.offset, run.rig, targets)
-            entry.antenna = target.whereabouts(run.receiver, now)
-            if entry.pulses % RECONCILE_EVERY == 0:
-                self._reconcile(entry)
-
-    def _target(self, entry: FusedTrack, run: Run) -> Target:
-        targets = entry.targets
-        if (
-            run.rig.is_placed
-            and (local := targets.pop(run.receiver, None))
-            and not targets[""].estimate.solved
-        ):
-            targets[""] = local
-        elif run.rig.steps and not run.rig.is_placed and run.receiver not in targets:
-            targets[run.receiver] = self._estimator.target()
-        return entry.target_of(run)
+        if not (given := run.tracker.add(pulse)):
+            if Flag.UNRESOLVED in pulse.flags:
+                run.blends.append(pulse.t)
+            return
+        name, members = given[0][0], [member for _, member in given]
+        train = run.tracker.train(name)
+        entry = next(
+            (e for e in self.entries.values() if run in e.receptions and e.receptions[run].follows(train)),
+            None,
+        )
+        if entry is None:
+            entry = self._begin(run, Reception(name, train), members)
+        else:
+            reception = entry.receptions[run]
+            reception.name = name
+            if reception.is_lapsing(pulse.t):
+                reception.note_lapse(entry.site())
+            self._hear(entry, run, reception, members)
+            entry = self._judge_lapse(entry)
+        self._reconsider(entry)
 
     def _run(self, pulse: Pulse) -> Run:
-        run = self.runs.pop((pulse.receiver, pulse.run), None)
-        if run is not None and pulse.t < run.last.t - RESTART_S:
-            self._forget(run)
-            run = None
-        if run is None:
-            if len(self.runs) == MAX_RUNS:
-                self._forget(self.runs.pop(next(iter(self.runs))))
+        key = (pulse.receiver, pulse.run)
+        run = next((run for run in reversed(self.runs) if (run.receiver, run.last.run) == key), None)
+        if run is None or pulse.t < run.last.t - RESTART_S:
             run = Run(pulse.receiver, self._now - pulse.t, pulse, self._estimator.rig())
-        self.runs[pulse.receiver, pulse.run] = run
+        self.runs = [*(other for other in self.runs if other is not run), run]
+        if len(self.runs) > MAX_RUNS:
+            stalest = self.runs.pop(0)
+            for entry in self.entries.values():
+                entry.receptions.pop(stalest, None)
         if Flag.FAINT not in pulse.flags or pulse.t > run.last.t:  # faint pulses come late
             run.last = pulse
         self._now = max(self._now, pulse.t + run.offset)
         return run
 
-    def _forget(self, run: Run) -> None:
-        for entry in run.entries.values():
-            entry.heard.pop(run, None)
-            entry.approaches.pop(run, None)
-        run.entries.clear()
-
-    def _entry(self, run: Run, name: str, pulses: list[Pulse]) -> FusedTrack:
-        """The known transmitter that a run's new beacon is, or else a new one."""
-        beacon = run.tracker.beacon(name)
-        assert beacon is not None
-        placed = [(pulse, pulse.pose) for pulse in pulses[-3:] if pulse.pose is not None and usable(pulse)]
-        for entry in self._alike(
-            beacon,
-            run.receiver,
-            [
-                e
-                for e in self.entries.values()
-                if run not in e.heard and _is_unresolved(e.beacon) <= _is_unresolved(beacon)
-            ],
-        ):
-            fits = [entry.targets[""].could_have_sent(p, pose, p.middle + run.offset) for p, pose in placed]
-            if 2 * sum(fits) >= len(fits) or entry.target.motion.moving:
-                return entry
+    def _begin(self, run: Run, reception: Reception, pulses: Sequence[Pulse]) -> FusedTrack:
+        """Every new train is a new victim until it is shown to be a known one."""
         if len(self.entries) == MAX_ENTRIES:
-            self._remove(min(self.entries.values(), key=lambda entry: (entry.marked, entry.pulses)), None)
-        own = f"U{self._unresolved_names.take()}" if _is_unresolved(beacon) else str(self._names.take())
-        entry = FusedTrack(own, {"": self._estimator.target()}, beacon, (run, name), pulses[-1])
-        self.entries[entry.name] = entry
+            self._remove(min(self.entries.values(), key=lambda entry: (entry.marked, entry.pulses)))
+        entry = FusedTrack(
+            self._serials.take(), {WORLD: self._estimator.target()}, run, reception, pulses[-1]
+        )
+        self.entries[entry.serial] = entry
+        self._hear(entry, run, reception, pulses)
         return entry
 
-    def _alike(self, beacon: Beacon, receiver: str, entries: list[FusedTrack]) -> list[FusedTrack]:
-        """Those of `entries` with the carrier, width and period of `beacon`, the closest first."""
-        scores = {
-            entry: mismatch(beacon, entry.describe(), clock_ppm=0.0)
-            if entry.source[0].receiver == receiver
-            else mismatch(beacon, entry.describe())
-            for entry in entries
-        }
-        return sorted((entry for entry in entries if scores[entry] <= 1), key=scores.__getitem__)
+    def _hear(self, entry: FusedTrack, run: Run, reception: Reception, pulses: Iterable[Pulse]) -> None:
+        for pulse in pulses:
+            entry.hear(run, reception, pulse)
+            self._locate(entry, run, pulse)
 
-    def _reconcile(self, entry: FusedTrack) -> None:
-        """Join two entries that looked unlike at first, once signature and place agree."""
-        others = [
-            other
-            for other in self.entries.values()
-            if other is not entry and other.heard.keys().isdisjoint(entry.heard) and _together(entry, other)
-        ]
-        if others and (alike := self._alike(entry.describe(), entry.source[0].receiver, others)):
-            self._merge(entry, alike[0])
+    def _locate(self, entry: FusedTrack, run: Run, pulse: Pulse) -> None:
+        target = self._target(entry, run)
+        others = (other.target_of(run) for other in self.entries.values())
+        target.add(pulse, pulse.middle + run.offset, run.rig, others)
+        now = Moment(run.rig.number, pulse.middle, run.rig.steps, pulse.pose)
+        entry.antenna = target.whereabouts(run.receiver, now)
 
-    def _merge(self, *pair: FusedTrack) -> None:
-        keep, drop = sorted(
-            pair, key=lambda entry: (_is_unresolved(entry.beacon), int(entry.name.lstrip("U")))
+    def _target(self, entry: FusedTrack, run: Run) -> Target:
+        targets = entry.targets
+        if run.rig.is_placed and (local := targets.pop(run.receiver, None)):
+            if not targets[WORLD].estimate.solved:
+                targets[WORLD] = local
+        elif run.frame not in targets:
+            targets[run.frame] = self._estimator.target()
+        return targets[run.frame]
+
+    def _judge_lapse(self, entry: FusedTrack) -> FusedTrack:
+        """Whose the train is, once its pulses are clear again."""
+        run, reception = entry.run, entry.reception
+        lapse, after = reception.lapse, reception.since_lapse()
+        if lapse is None or after is None:
+            return entry
+        evidence = self._links.with_sites(
+            weigh_lapse(lapse.trace, after), lapse.site, Site(None, after.latest)
         )
-        # Suspicion of motion outweighs precision: merging must not clear a rescuer's beacon.
-        keep.antenna = None
-        keep.targets = {
-            frame: min(
-                (entry.targets[frame] for entry in pair if frame in entry.targets),
-                key=lambda target: (not target.motion.recently_moved, target.radius),
-            )
-            for frame in pair[0].targets | pair[1].targets
-        }
-        keep.heard, keep.pulses = keep.heard | drop.heard, keep.pulses + drop.pulses
-        keep.approaches |= drop.approaches
-        keep.peak_t, keep.staged = max(keep.peak_t, drop.peak_t), keep.staged or drop.staged
-        keep.marked, keep.fix = keep.marked or drop.marked, None
-        self._remove(drop, keep)
+        if decide(evidence, passes_mark=entry.marked, is_doubtful=bool(entry.doubt())) is Identity.ONE:
+            reception.lapse = None
+            return entry
+        reception.end(lapse)
+        entry.disown(run, lapse.trace.last.t)
+        reception.train.begin_at(after.first[0].t)
+        return self._begin(run, Reception(reception.name, reception.train), after.latest)
 
-    def _remove(self, entry: FusedTrack, heir: FusedTrack | None) -> None:
-        self._aliases[entry.name] = self.entries.pop(entry.name)
-        for names in (self._aliases, *(run.entries for run in self.runs.values())):
-            for name in [name for name, named in names.items() if named is entry]:
-                if heir is None:
-                    del names[name]
-                else:
-                    names[name] = heir
+    def _reconsider(self, entry: FusedTrack) -> None:
+        is_new = not entry.name
+        self._links.update(entry, self.entries.values())
+        while pair := next((p for p, v in self._links.verdicts() if v is Identity.ONE and entry in p), None):
+            entry = self._merge(*pair)
+            self._links.update(entry, self.entries.values())
+        is_new = is_new and not entry.name
+        self._relist()
+        if is_new:
+            self.former_names.note_birth(entry, self.entries.values())
 
+    def _merge(self, older: FusedTrack, younger: FusedTrack) -> FusedTrack:
+        keep, drop = sorted((older, younger), key=lambda entry: entry.is_unresolved)
+        if drop.is_unresolved == keep.is_unresolved:
+            keep.own_name = keep.own_name or drop.own_name
+        # A short train's pulses are solved again with the others. Of two long ones, the better fix stays.
+        again = [
+            (run, pulse)
+            for run, reception in younger.receptions.items()
+            if younger.pulses <= KEPT_PULSES and run.frame in older.targets
+            for pulse in reception.recent
+        ]
+        targets = younger.targets | older.targets
+        for frame in () if again else older.targets.keys() & younger.targets.keys():
+            # Suspicion of motion outweighs precision: merging must not clear a rescuer's beacon.
+            both = (older.targets[frame], younger.targets[frame])
+            targets[frame] = min(both, key=lambda one: (not one.motion.recently_moved, one.radius))
+        keep.absorb(drop)
+        keep.targets = targets
+        self._remove(drop)
+        self._links.forget(keep)
+        for run, pulse in again:
+            self._locate(keep, run, pulse)
+        return keep
 
-def _is_unresolved(beacon: Beacon | None) -> bool:
-    return beacon is not None and BeaconFlag.UNRESOLVED in beacon.flags
+    def _remove(self, entry: FusedTrack) -> None:
+        del self.entries[entry.serial]
+        self._links.forget(entry)
+        self.former_names.note_end(entry)
+        for other in self.entries.values():
+            if entry.serial in other.rivals:
+                other.rivals.remove(entry.serial)
+                other.rivals |= {entry.heir.serial} - {other.serial} if entry.heir else set()
+        heirs = ((name, entry.heir if named is entry else named) for name, named in self._aliases.items())
+        self._aliases = dict([(name, heir) for name, heir in heirs if heir][-_MAX_ALIASES:])
 
+    def _relist(self) -> None:
+        verdicts = list(self._links.verdicts())
+        likely = (pair for pair, verdict in verdicts if verdict >= Identity.LIKELY_ONE)
+        self.lines = {}
+        for line in links.lines(self.entries.values(), likely):
+            name = next((entry.own_name for entry in line if entry.own_name), "")
+            if not name or (name.startswith("U") and not line[0].is_unresolved):
+                name = self._christen(line[0])
+            self.lines[name] = line
+            for entry in line:
+                entry.name = name
+        self.may_be = {name: [] for name in self.lines}
+        for pair, verdict in verdicts:
+            for own, other in itertools.permutations(entry.name for entry in pair):
+                if verdict is not Identity.TWO and own != other and other not in self.may_be[own]:
+                    self.may_be[own].append(other)
 
-def _together(*pair: FusedTrack) -> bool:
-    """Whether both have been placed, at the same spot."""
-    a, b = (entry.target.estimate for entry in pair)
-    if not (a.solved and b.solved and a.window.is_placed and b.window.is_placed):
-        return False
-    reach = sum(entry.target.radius for entry in pair)
-    return math.dist(a.position[:2], b.position[:2]) < reach < float(max(a.best["range"], b.best["range"]))
+    def _christen(self, entry: FusedTrack) -> str:
+        name = f"U{self._unresolved_names.take()}" if entry.is_unresolved else str(self._names.take())
+        entry.own_name = name
+        self._aliases[name] = entry
+        return name

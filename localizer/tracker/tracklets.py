@@ -6,14 +6,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from msgspec.structs import replace
+
 from avaloc.records import Beacon, Flag, Pulse
 
 from . import compare
-from .deinterleaving import LONGEST_PERIOD_S, SHORTEST_PERIOD_S
 from .doubt import Doubt
-from .online import Tracker
-from .signature import Measured, PriEstimate, average, width_of
-from .summary import BeaconFlag
+from .evidence import weigh
+from .identity import Identity, decide
+from .online import Tracker, Train
+from .signature import LONGEST_PERIOD_S, LOOSE_S, SHORTEST_PERIOD_S, Measured, PriEstimate, average, width_of
+from .summary import BeaconFlag, doubted
 
 _TANGLED_DB = 25.0
 _MAX_LOOSE_PULSES = 200  # the strongest are kept; more than this are interference
@@ -27,6 +30,7 @@ class Tracklet:
     rhythm: PriEstimate | None = None
     confirmed: bool = False  # by a train of three or more
     doubt: Doubt | None = None
+    listed: Beacon | None = None  # as `track` has it
 
     @cached_property
     def whole(self) -> list[Pulse]:
@@ -63,12 +67,38 @@ class Tracklet:
 def track(pulses: Iterable[Pulse]) -> list[tuple[Beacon, list[Pulse]]]:
     """The beacons that a Tracker makes of a whole capture, each with its pulses in order of time."""
     tracker = Tracker()
-    given = [item for pulse in sorted(pulses, key=lambda p: p.t) for item in tracker.add(pulse)]
-    members: dict[str, list[Pulse]] = {}
-    for name, pulse in sorted(given, key=lambda item: item[1].t):
-        members.setdefault(tracker.merged.get(name, name), []).append(pulse)
-    beacons = {beacon.beacon: beacon for beacon in tracker.beacons()}
-    return [(beacons[name], train) for name, train in members.items() if name in beacons]
+    trains: dict[Train, tuple[str, list[Pulse]]] = {}
+    for pulse in sorted(pulses, key=lambda p: p.t):
+        for name, member in tracker.add(pulse):
+            trains.setdefault(tracker.train(name), (name, []))[1].append(member)
+    found = []
+    for beacon in tracker.beacons():
+        alike = [train for train, (name, _) in trains.items() if tracker.current(name) == beacon.beacon]
+        doubt = tracker.doubt(beacon.beacon)
+        units = _units(alike, doubt)
+        names = [f"{beacon.beacon}.{number}" for number in range(len(units))]
+        for name, unit in zip(names, units, strict=True):
+            members = sorted((pulse for train in unit for pulse in trains[train][1]), key=lambda p: p.t)
+            others = [other for other in names if other != name]
+            described = replace(unit[-1].describe(name), pulses=len(members), may_be=others)
+            found.append((doubted(described, doubt), members))
+    return found
+
+
+def _units(alike: Sequence[Train], doubt: Doubt | None) -> list[list[Train]]:
+    """Trains that sound alike, in order of time, sorted by the transmitters that they are shown to be."""
+    units: list[list[Train]] = []
+    for train in alike:
+        known = (unit for unit in reversed(units) if doubt or any(_is_shown(old, train) for old in unit))
+        if unit := next(known, None):
+            unit.append(train)
+        else:
+            units.append([train])
+    return units
+
+
+def _is_shown(old: Train, new: Train) -> bool:
+    return decide(weigh(old.trace, new.trace, is_same_run=True)) >= Identity.LIKELY_ONE
 
 
 def find_tracklets(
@@ -94,8 +124,10 @@ def find_tracklets(
 
 
 def _train(beacon: Beacon, pulses: list[Pulse]) -> Tracklet:
-    rhythm = PriEstimate(beacon.period or 0.0, 0.0, 0.0).refit(list(filter(compare.whole, pulses)))
-    return Tracklet(pulses, rhythm, confirmed=True, doubt=Doubt(beacon.doubt) if beacon.doubt else None)
+    jitter = 2 * LOOSE_S if BeaconFlag.UNSTEADY_PERIOD in beacon.flags else 0.0
+    rhythm = PriEstimate(beacon.period or 0.0, 0.0, jitter).refit(list(filter(compare.whole, pulses)))
+    doubt = Doubt(beacon.doubt) if beacon.doubt else None
+    return Tracklet(pulses, rhythm, confirmed=True, doubt=doubt, listed=beacon)
 
 
 def _is_echo(pulses: Sequence[Pulse], index: int) -> bool:

@@ -4,7 +4,7 @@ A reader ignores keys that it does not know, so adding one needs no new version.
 """
 
 import enum
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 from msgspec import Meta, Struct, field
@@ -113,6 +113,14 @@ class Motion(Struct, frozen=True, kw_only=True, omit_defaults=True):
     clearance: Annotated[float, Meta(ge=0, le=1e4)] | None = None  # of the antenna above the snow
 
 
+class PulseId(NamedTuple):
+    """Names one pulse among all that a search has heard."""
+
+    receiver: Name
+    run: Name
+    t: Seconds
+
+
 class Record(Struct, kw_only=True, tag_field="type"):
     version: int = FORMAT_VERSION
 
@@ -148,6 +156,10 @@ class Pulse(Record, kw_only=True, tag="pulse"):
             raise ValueError(f"b_cov must be {n}×{n}, like b")
         if self.b_quad is not None and len(self.b_quad) != n:
             raise ValueError(f"b_quad must have {n} elements, like b")
+
+    @property
+    def id(self) -> PulseId:
+        return PulseId(self.receiver, self.run, self.t)
 
     @property
     def middle(self) -> float:
@@ -241,6 +253,7 @@ class Beacon(Record, kw_only=True, tag="beacon"):
     snr_db: float
     flags: list[str] = field(default_factory=list)
     doubt: str = ""  # why it is flagged doubtful: irregular or continuous
+    may_be: list[str] = field(default_factory=list)  # the beacons that may be this one, listed twice
 
 
 class Rejection(Struct):
@@ -289,6 +302,7 @@ class Fix(Record, kw_only=True, tag="fix"):
     relative: Relative | None = None  # of a walking fix
     tape: int | None = None  # in a live search, the tape that x, y and z are measured from
     staged: str = ""  # as in a Pulse, if any that it rests on was
+    may_be: list[str] = field(default_factory=list)  # as in a Beacon
 
 
 class Guidance(Record, kw_only=True, tag="guidance"):

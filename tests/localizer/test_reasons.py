@@ -15,7 +15,7 @@ from avaloc.scenarios.burials import measure, ring
 from tests.support import ROOT
 
 CODES = [*Reason, *Caution, *Cause]
-VALUES = {"flags": ["clipped"], "axes": [2, 1, 3], "doubt": "irregular", "columns": ["yaw"]}
+VALUES = {"flags": ["clipped"], "axes": [2, 1, 3], "doubt": "irregular", "columns": ["yaw"], "names": ["2"]}
 
 
 def values_of(code):

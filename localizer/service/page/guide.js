@@ -9,6 +9,7 @@ const SIGHT_PX_PER_M = 110; // the cross is the antenna, and the disc is the fix
 const SIGNS = { dig: "dig", probe: "dig", dig_at: "dig_at", probe_at: "dig_at" };
 
 let angle = 0;
+let receiver = null;
 let marking = { beacon: null, since: 0 };
 
 function signOf({ kind, code, turn }) {
@@ -17,7 +18,8 @@ function signOf({ kind, code, turn }) {
   return code === "fine" ? ".fine" : ["signal", "located"].includes(kind) ? ".listening" : `.${kind}`;
 }
 
-export function showGuide(headline) {
+export function showGuide(headline, carried = null) {
+  receiver = carried;
   const { kind, code, turn = null, distance = 0, beacon = null, figure = "", offers = [] } = headline;
   Object.assign($("#guide").dataset, { kind, code });
   setText($("#target"), beacon === null ? "" : say("victim", { name: beacon }));
@@ -47,5 +49,5 @@ export function showGuide(headline) {
 $("#tape").onclick = () => showTab("points");
 $("#mark").onclick = () => {
   // A double tap must not mark the next victim as well.
-  if (performance.now() - marking.since > STEADY_MS) act({ type: "mark", beacon: marking.beacon });
+  if (performance.now() - marking.since > STEADY_MS) act({ type: "mark", beacon: marking.beacon, receiver });
 };

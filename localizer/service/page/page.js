@@ -55,7 +55,7 @@ function render(state, lost) {
   document.body.classList.toggle("dead", headline.kind === "dead");
   document.body.classList.toggle("unlinked", Boolean(lost));
   setText($("#status"), working ? say("receiving") : headline.title);
-  showGuide(headline);
+  showGuide(headline, carried);
   play(headline.sound);
   if (lost) return setText($("#brief"), "");
   const { victims } = state;

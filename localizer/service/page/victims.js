@@ -15,7 +15,7 @@ export function showVictims({ victims, findings }, headline, carried) {
   receiver = carried;
   const row = ({ beacon, look, title, detail, marked }) => {
     const mark = { name: "mark", text: say(marked ? "unmark" : "mark") };
-    mark.press = () => act({ type: "mark", beacon, marked: !marked });
+    mark.press = () => act({ type: "mark", beacon, marked: !marked, receiver });
     const go = { name: "go", text: say("go_to"), press: () => goTo(beacon) };
     const isLed = beacon === headline.beacon;
     const canGo = !isLed && !["marked", "earlier"].includes(look);

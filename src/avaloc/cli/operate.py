@@ -160,10 +160,11 @@ def remove(remote: _Remote, name: str) -> None:
 
 @command.command()
 @click.argument("victim")
+@click.option("--receiver", help="Whose searcher found the victim [the nearest].")
 @_with_remote
-def mark(remote: _Remote, victim: str) -> None:
+def mark(remote: _Remote, victim: str, receiver: str | None) -> None:
     """Mark a victim as found, so that guidance goes to the next."""
-    remote.show(entries.Mark(beacon=victim))
+    remote.show(entries.Mark(beacon=victim, receiver=receiver))
 
 
 @command.command()

@@ -74,6 +74,8 @@ def _say_table(beacons: Sequence[Beacon]) -> None:
         for flag in b.flags:
             cause = words(Caution.DOUBTFUL(doubt=b.doubt)) if flag == "doubtful" else _DEPARTURES[flag]
             say(f"{'':8}{flag}: {cause}")
+        if b.may_be:
+            say(f"{'':8}{words(Caution.MAY_BE_SAME(names=b.may_be))}")
 
 
 def _note_leftovers(pulses: Sequence[Pulse]) -> None:

@@ -95,4 +95,7 @@ def test_an_earlier_search_guides_nobody_until_it_is_kept(bench, marked, hours):
     state = bench.state()
     assert (state.headline.code, state.findings.tape) == ("signal", 2) and state.headline.turn is not None
     bench.act(Keep())
-    assert bench.state().headline.code == ("all_marked" if marked else "dig_at")
+    old, new = bench.state().findings.fixes  # nothing shows that it is the same, so it takes no mark or tape
+    assert (old.marked, old.tape, old.may_be) == (marked, 1, [new.beacon])
+    assert (new.marked, new.tape, new.may_be) == (False, None, [old.beacon])
+    assert bench.state().headline.code == "signal" and bench.state().headline.beacon == new.beacon
