@@ -14,11 +14,12 @@ import numpy as np
 
 from avaloc.errors import AvalocError, DeviceError
 
+from .standstill import StandstillWatch
 from .stream import Chunk, Source, Span, StreamInfo
 from .timeline import Batch, Loss, Placed, Timeline
 
-_SILENT_S = 0.5  # without samples, before silence is suspected
-_CONFIRM_S = 0.3  # and then reported: if the interpreter stood still, the samples are waiting in the driver
+_IDLE_S = 0.3  # without samples, before none are taken to be on their way
+_SILENT_S = 0.8  # and before that is reported
 _REOPEN_S = 2.0  # without samples, before the device is closed and opened again
 _UNUSABLE_S = 3.0  # longer than the timeline ever holds good samples back
 _RETRY_S = 0.3
@@ -59,8 +60,6 @@ class Link(abc.ABC):
 class Device(Source):
     """With `locating`, a device that cannot give field vectors is refused."""
 
-    age_s = 0.0  # of the last sample that `read` gave, at the least
-
     def __init__(self, duration_s: float | None, locating: bool) -> None:
         super().__init__()
         self.duration_s, self.locating = duration_s, locating
@@ -95,11 +94,26 @@ class Device(Source):
             return None
         placed = reader.take()
         self.problem = reader.problem()
+        if placed is None and reader.silence_s() > _IDLE_S:
+            self.idle_at = time.monotonic()
         if placed is None:
             nothing = Batch(np.empty((self.info.channels, 0), self.info.dtype), time.monotonic())
             placed = Placed(reader.overdue() if self.problem else 0, nothing)
         self.age_s = time.monotonic() - placed.batch.arrived + (reader.timeline.delay_s or 0.0)
         return self._advance(*placed)
+
+    def due(self) -> float | None:
+        if (reader := self._reader) is None or not reader.timeline.begun:
+            return time.monotonic()
+        return max(reader.timeline.due(self._position), self.idle_at)
+
+    def skip(self, count: int) -> int:
+        if self.info.length is not None:
+            count = min(count, self.info.length - self._position)
+        self._position += count
+        if reader := self._reader:
+            reader.discard(self._position)
+        return count
 
     def close(self) -> None:
         if (reader := self._reader) is not None:
@@ -136,13 +150,14 @@ class _Drain(threading.Thread):
         self._queue: collections.deque[Placed] = collections.deque()
         self._queued_bytes = 0
         self._ending = False
-        self._suspected = math.inf
+        self._standstills = StandstillWatch()
         self._asked = math.inf  # when the call that the driver is now in began
         self._info: StreamInfo | None = None
         self._failure: Exception | None = None  # ends the run
         self._fault = ""  # lasts until samples flow again
 
     def begin(self) -> StreamInfo:
+        self._standstills.start()
         self.start()
         with self._changed:
             self._changed.wait_for(lambda: self._info or self._failure or self._ending)
@@ -155,28 +170,38 @@ class _Drain(threading.Thread):
             self._changed.wait_for(lambda: self._queue or self._failure or self._ending, _READ_S)
             if self._failure is not None:
                 raise self._failure
-            if not self._queue:
-                return None
-            placed = self._queue.popleft()
-            self._queued_bytes -= placed.batch.samples.nbytes
-            self._changed.notify_all()
-            return placed
+            return self._pop() if self._queue else None
+
+    def discard(self, position: int) -> None:
+        """Drop the batches that end before it."""
+        with self._changed:
+            while self._queue and self._queue[0].start + len(self._queue[0].batch) <= position:
+                self._pop()
+
+    def _pop(self) -> Placed:
+        placed = self._queue.popleft()
+        self._queued_bytes -= placed.batch.samples.nbytes
+        self._changed.notify_all()
+        return placed
+
+    def silence_s(self) -> float:
+        return self._standstills.awake_s(self._heard)
 
     def problem(self) -> str:
-        now = time.monotonic() - self._link.patience_s
         if self._fault or self._queue or self._info is None:
             return self._fault
-        if now - self._heard > _SILENT_S:
-            self._suspected = min(self._suspected, now)
-        if now - self._suspected > _CONFIRM_S:
+        if self.silence_s() > _SILENT_S + self._link.patience_s:
             return f"{self._info.name} has stopped delivering samples"
-        return f"{self._info.name} loses samples so often that none can be used" if now > self._due else ""
+        if self._standstills.awake_s(self._used) > _UNUSABLE_S + self._link.patience_s:
+            return f"{self._info.name} loses samples so often that none can be used"
+        return ""
 
     def overdue(self) -> int:
         """The position up to which samples can no longer be expected."""
         return self.timeline.position(time.monotonic() - _IN_FLIGHT_S - self._link.patience_s)
 
     def end(self) -> None:
+        self._standstills.end()
         with self._changed:
             self._ending = True
             self._changed.notify_all()
@@ -225,7 +250,8 @@ class _Drain(threading.Thread):
         while not self._ending:
             batches = self._ask(self._link.poll)
             if not batches:
-                if time.monotonic() - waiting_since > _REOPEN_S + self._link.patience_s:
+                # Reopening can void a calibration, so only a silence that was watched throughout counts.
+                if self._standstills.awake_s(waiting_since) > _REOPEN_S + self._link.patience_s:
                     raise DeviceError(f"{name} has stopped delivering samples")
                 continue
             if batches[0].gap is Loss.NONE:
@@ -246,9 +272,9 @@ class _Drain(threading.Thread):
             self._asked = math.inf
 
     def _hear(self, usable: bool) -> None:
-        self._heard, self._suspected = time.monotonic(), math.inf
+        self._heard = time.monotonic()
         if usable:
-            self._due = self._heard + _UNUSABLE_S
+            self._used = self._heard
 
     def _check_pace(self, name: str) -> None:
         timeline = self.timeline

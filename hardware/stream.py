@@ -49,6 +49,9 @@ class Source(abc.ABC):
     """A file, device or simulation. Constructors do no I/O; a closed source can be opened again."""
 
     problem = ""  # why no samples are arriving, while that lasts
+    # Of a device, by time.monotonic():
+    age_s = 0.0  # of the last sample that `read` gave, at the least
+    idle_at = 0.0  # when it last had nothing to give
 
     def __init__(self) -> None:
         self.warnings: list[str] = []  # for the operator; reception goes on
@@ -64,6 +67,14 @@ class Source(abc.ABC):
 
         A device returns within 0.2 s, with an empty chunk if need be.
         """
+
+    def due(self) -> float | None:
+        """Since when the next sample has been there, by time.monotonic(). None if it waits to be read."""
+        return None
+
+    def skip(self, count: int) -> int:
+        """Pass over at most so many samples, more cheaply than by reading them. Gives their number."""
+        return 0
 
     @abc.abstractmethod
     def close(self) -> None:
@@ -86,9 +97,9 @@ def clipped_spans(samples: Array, low: float, high: float) -> tuple[Span, ...]:
     return tuple(Span(int(run[0]), int(run[-1]) + 1) for run in runs if run.size)
 
 
-def shortened(lost: int, rate: float) -> tuple[int, int]:
+def shortened(lost: int, rate: float, least_s: int = _SHORTENED_GAP_S) -> tuple[int, int]:
     """A gap as samples to fill with NaN and whole seconds to skip, since filling hours would take hours."""
-    seconds = max(0, int(lost / rate) - _SHORTENED_GAP_S)
+    seconds = max(0, int(lost / rate) - least_s)
     return lost - round(seconds * rate), seconds
 
 

@@ -29,6 +29,7 @@ _SETTLE_SUSPECTED_S = 0.6
 _MAX_HOLD_S = 2.0  # steady loss has no floor
 _STRETCH_S = 0.5
 _DRIFT = 200e-6  # of the sample clock against the computer's
+_FASTEST = 1.01  # of its stated rate, for a device that is believed
 _DELAY_S = 3.0  # the delay is measured for so long: later, the clocks' drift would add to it
 _DISTRUST_S = 10.0  # for so long after a gap, early arrivals mean that the gap was overestimated
 
@@ -89,6 +90,11 @@ class Timeline:
         self.begun = True
         return int((now - self._origin) * self.rate)
 
+    def due(self, position: int) -> float:
+        """When that sample arrives, if it is on time. A device that runs too fast cannot make it sooner."""
+        seconds = position / self.rate
+        return max(self._origin + seconds, self._started + seconds / _FASTEST)
+
     def measured_rate(self) -> float | None:
         """Samples per second of the clock, counting the gaps that were announced. None if it is too soon."""
         if len(self._marks) < 3:
@@ -109,7 +115,7 @@ class Timeline:
             self._origin, batch.gap, self.begun = batch.arrived - length / self.rate, Loss.NONE, True
         self._seen += length
         self._measure_delay(batch)
-        self.too_fast = self._seen / self.rate > 1.01 * (batch.arrived - self._started) + 0.5
+        self.too_fast = self._seen / self.rate > _FASTEST * (batch.arrived - self._started) + 0.5
         lag = batch.arrived - self._origin - self._seen / self.rate
         self._held.append(batch)
         self._lags.append(lag)

@@ -75,6 +75,12 @@ class Bandpass(TaggedBlock):
             )
         )
 
+    def drop(self, count: int) -> None:
+        self.emit(self._downconverter.miss(count))
+
+    def reschedule(self) -> None:
+        self.emit_tag(messages.SCHEDULE, messages.to_pdu(self.schedule))
+
     def skip(self, seconds: float) -> None:
         self.emit_tag(messages.SKIP, pmt.from_double(seconds))
 

@@ -23,6 +23,7 @@ from .dsp.report.reporting import Reporter
 from .guard import guarded
 from .live import LiveSetting, checked
 from .message_output import MessageOutput
+from .schedule import STEP_S
 from .stream_input import Stated
 from .tagged_block import TaggedBlock
 
@@ -72,6 +73,8 @@ class PulseDetector(TaggedBlock):
         self._detector: Detector | None = None
         self._check = RateCheck("")
         self._outbox: list[tuple[Any, Any]] = []
+        self._skipped_s = 0.0  # for being too old
+        self._progressed = 0.0  # when the heartbeat last heard how far we are
         self._output = MessageOutput(self, messages.HEALTH, messages.PULSES)  # GRC draws the last on top
         # When this block finishes, so do the message blocks after it, and the ZMQ sink drops its queue.
         self.wait_for_delivery: Callable[[], object] = lambda: time.sleep(_LINGER_S)
@@ -128,7 +131,21 @@ class PulseDetector(TaggedBlock):
             self._detect(np.array(inputs), [Span(at + start, at + stop) for start, stop in clipped])
         if self._is_overdue():
             self._doubt_rate()
+        if self.schedule and time.monotonic() - self._progressed > STEP_S:
+            self._tell_progress()
         self._send()
+
+    def drop(self, count: int) -> None:
+        detector, front = self._running, self._front
+        self._skipped_s += count / (front.source.rate if front else detector.info.rate)
+        self._tell_progress()
+        self._detect(front.miss(count) if front else np.full((detector.info.channels, count), np.nan), [])
+        self._send()
+
+    def _tell_progress(self) -> None:
+        self._progressed = time.monotonic()
+        progress = {"from": "progress", "schedule": self.schedule, "skipped_s": self._skipped_s}
+        self._outbox.append((messages.HEALTH, progress))
 
     def _detect(self, samples: Array, clipped: list[Span]) -> None:
         detector = self._running
@@ -139,6 +156,8 @@ class PulseDetector(TaggedBlock):
                 self._report()
 
     def skip(self, seconds: float) -> None:
+        if self.schedule and self.schedule.stale_s():
+            self._skipped_s += seconds
         self._publish(self._running.skip(seconds))
 
     def end(self) -> None:

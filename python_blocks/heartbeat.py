@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,12 +9,17 @@ import msgspec
 from gnuradio import gr
 
 from avaloc.records import Status
+from avaloc.troubles import Trouble, warning_keys
 
 from . import messages
 from .guard import Guarded, guarded
+from .schedule import LagWatch, Schedule
 
 _PERIOD_S = 0.5
-_STALL_S = 2.0
+# Beats without news, before the flowgraph has stalled. Seconds would count while the process stood still.
+_STALL_BEATS = 4
+_LIVE_STALL_BEATS = 30  # until then it is behind
+_BEHIND = "the computer has too little time for the signal, so the pulses come late"
 _MAX_WARNINGS = 32
 _MAX_TEXT, _MAX_TOPIC = 2000, 200
 
@@ -56,14 +60,17 @@ class Heartbeat(gr.basic_block, Guarded):
         self._fields: dict[str, Any] = {"receiver": "", "state": "starting"}
         self._warnings: dict[str, list[_Warning]] = {}  # by sender
         self._pulses = 0
-        self._heard = time.monotonic()
+        self._lag = LagWatch()
+        self._quiet_beats = 0
+        self._sent = self._told = ("starting", "")  # the state and message, on `status` and to `on_status`
         self._closed = self._delivered = False
         self._done: Any = None
         self._lock = threading.RLock()
         self._stopping = threading.Event()
 
     def start(self) -> bool:
-        self._heard = time.monotonic()
+        self._lag = LagWatch()
+        self._quiet_beats = 0
         self._stopping.clear()
         threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
         return True
@@ -76,16 +83,34 @@ class Heartbeat(gr.basic_block, Guarded):
     def source_ended(self) -> bool:
         return bool(self._fields["state"] == "finished")
 
+    def _state(self) -> tuple[str, str]:
+        """With its message."""
+        state = self._fields["state"]
+        if self.source_ended and self._pulses < self._fields.get("pulses", 0):
+            return "ok", ""  # some are still waiting for their pose
+        if state not in ("starting", "ok"):
+            return state, self._fields.get("message", "")
+        if problem := self._fields.get("problem"):
+            return "no_samples", problem[:_MAX_TEXT]
+        if state == "ok" and self._quiet_beats > (_LIVE_STALL_BEATS if self._lag.schedule else _STALL_BEATS):
+            return "no_samples", "the flowgraph has stalled"
+        return ("behind", _BEHIND) if self._lag.is_behind() else (state, "")
+
+    def _all_warnings(self) -> list[_Warning]:
+        warnings = [warning for some in self._warnings.values() for warning in some]
+        if self._lag.has_just_skipped:  # which is why samples are missing
+            warnings = [warning for warning in warnings if warning.code.get("code") != Trouble.MISSING]
+            keys = msgspec.to_builtins(warning_keys([Trouble.SKIPPED(seconds=self._lag.skipped_s)]))
+            warnings += _pop_warnings(keys, "source")
+        return warnings[-_MAX_WARNINGS:]
+
     def status(self) -> Status:
         with self._lock:
             fields: dict[str, Any] = self._fields | {"pulses": self._pulses}
-            warnings = [warning for some in self._warnings.values() for warning in some][-_MAX_WARNINGS:]
-            if self.source_ended and self._pulses < self._fields.get("pulses", 0):
-                fields["state"] = "ok"  # some are still waiting for their pose
-            elif fields["state"] in ("starting", "ok"):
-                stalled = time.monotonic() - self._heard > _STALL_S and fields["state"] == "ok"
-                if problem := fields.get("problem") or ("the flowgraph has stalled" if stalled else ""):
-                    fields |= {"state": "no_samples", "message": problem[:_MAX_TEXT]}
+            fields["state"], fields["message"] = self._state()
+            fields["lost_s"] = fields.get("lost_s", 0.0) + self._lag.skipped_s
+            fields["lag_s"] = 0.0 if self.source_ended else round(self._lag.lag_s, 2)
+            warnings = self._all_warnings()
         fields["warnings"] = [warning.text for warning in warnings]
         fields["warning_codes"] = [warning.code for warning in warnings]
         fields["topics"] = {warning.text: warning.topic for warning in warnings if warning.topic}
@@ -99,9 +124,16 @@ class Heartbeat(gr.basic_block, Guarded):
             self._closed = True
             self._send()
 
+    def tell_change(self) -> None:
+        """Send the status now, if its state is not the one last sent."""
+        with self._lock:
+            if self._state() != self._sent:
+                self._send()
+
     def _send(self) -> Status:
         with self._lock:
             status = self.status()
+            self._sent = status.state, status.message
             if status.receiver:
                 self.message_port_pub(messages.STATUS, messages.to_pdu(status))
             return status
@@ -114,7 +146,12 @@ class Heartbeat(gr.basic_block, Guarded):
                 self._delivered = True
                 self._post(messages.SYSTEM, self._done)
                 return
-            final = self._send().state == "finished"
+            with self._lock:
+                self._quiet_beats += 1
+                final = self._send().state == "finished"
+                if self._sent != self._told and not self._closed:
+                    # `on_status` may block, so it is the handler's to call.
+                    self._post(messages.HEALTH, messages.to_pdu({}))
 
     @guarded(None)
     def _on_health(self, message: Any) -> None:
@@ -123,16 +160,23 @@ class Heartbeat(gr.basic_block, Guarded):
         with self._lock:
             if self._closed:
                 return
-            before = (self._fields["state"], self._fields.get("problem", ""))
-            if "warnings" in fields:
-                self._warnings[sender] = _pop_warnings(fields, sender)
-            self._fields |= fields
-            if sender in ("source", "detector"):
-                self._heard = time.monotonic()
-            if changed := before != (self._fields["state"], self._fields.get("problem", "")):
-                self._send()
+            self._merge(fields, sender)
+            self.tell_change()
+            changed = self._sent != self._told
+            self._told = self._sent
         if self.on_status and (changed or sender == "detector"):
             self.on_status(self.status())
+
+    def _merge(self, fields: dict[str, Any], sender: str) -> None:
+        if "warnings" in fields:
+            self._warnings[sender] = _pop_warnings(fields, sender)
+        if "schedule" in fields:
+            self._lag.hear(msgspec.convert(fields.pop("schedule"), Schedule), fields.pop("skipped_s"))
+        self._lag.idle_at = fields.pop("idle_at", self._lag.idle_at)
+        self._fields |= fields
+        # A source's buffer can take minutes to fill, so its reports do not show that a late detector lives.
+        if sender in ("detector", "progress") or (sender == "source" and not self._lag.is_behind()):
+            self._quiet_beats = 0
 
     @guarded(None)
     def _on_pulse(self, message: Any) -> None:

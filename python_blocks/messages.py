@@ -25,6 +25,7 @@ STREAM = pmt.intern("avaloc_stream")  # a StreamInfo as a PDU, on the first samp
 RULER = pmt.intern("avaloc_ruler")  # long: samples since the first STREAM, to show a change of rate
 PROVENANCE = pmt.intern("avaloc_provenance")  # a Provenance as a PDU, beside the bandpass's STREAM
 EPOCH = pmt.intern("avaloc_epoch")  # double: Unix time of sample 0, refined as a live stream runs
+SCHEDULE = pmt.intern("avaloc_schedule")  # a Schedule as a PDU, about once a second in a live stream
 OVER_RANGE = pmt.intern("over_range")  # long: this many samples are clipped
 LOST = pmt.intern("lost")  # long: this many samples were lost and are filled with NaN
 SKIP = pmt.intern("avaloc_skip")  # double: amid NaN, the gap lasts so many seconds longer than its samples

@@ -34,9 +34,10 @@ _DELIVERY_S = 0.25  # the stock sink drops what ZMQ has not written when it clos
 class _Tap(gr.basic_block, Guarded):
     """Shows each pulse to a callback on its way through."""
 
-    def __init__(self, callback: Callable[[Pulse], None] | None) -> None:
+    def __init__(self, callback: Callable[[Pulse], None] | None, heartbeat: Heartbeat) -> None:
         gr.basic_block.__init__(self, "Pulse Tap", None, None)
         self._callback = callback
+        self._heartbeat = heartbeat
         self.message_port_register_in(messages.PULSES)
         self.message_port_register_out(messages.PULSES)
         self.message_port_register_out(_SENT)
@@ -46,6 +47,7 @@ class _Tap(gr.basic_block, Guarded):
     def _on_pulse(self, message: Any) -> None:
         if self._callback:
             self._callback(msgspec.json.decode(messages.pdu_json(message), type=Pulse))
+        self._heartbeat.tell_change()  # an old pulse must not overtake the news that it is old
         self.message_port_pub(messages.PULSES, message)
         self.message_port_pub(_SENT, message)  # second, so that no status overtakes a pulse that it counts
 
@@ -68,7 +70,8 @@ class Receiver:
         self.address = settings.receiver.address  # as bound, once running
         self.on_start: Callable[[StreamInfo], None] | None = None
         self._top = gr.top_block("avaloc receiver")
-        self._tap, self._heartbeat = _Tap(on_pulse), Heartbeat()
+        self._heartbeat = Heartbeat()
+        self._tap = _Tap(on_pulse, self._heartbeat)
         self._heartbeat.on_status, self._heartbeat.ends_with_source = on_status, False
         self._sink: Any = None
         self._recorded: threading.Event | None = None

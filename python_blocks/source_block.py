@@ -15,19 +15,25 @@ from avaloc.hardware.stream import Chunk, Source, StreamInfo, shortened
 
 from . import messages
 from .guard import WORK_DONE, Guarded, guarded
+from .schedule import Schedule
 from .turns import TURN
 
 # A second or two of a scope's and of a radio's samples: every call into Python and change of thread costs.
 _BUFFER_ITEMS = {"float": 1 << 21, "complex": 1 << 18}
 _REPORT_S = 0.5
 _PACED_STEP_S = 0.05
+_EMPTY_S = 0.3  # for so long a live source is asked again, which holds up a stop
 _CLOCK_MEMORY = 10  # reports
+_FILLED_S = 1  # of a stretch that is skipped for lack of time: enough to empty the filters
+_SCHEDULE_S = 1.0  # of signal between two tags
+_SCHEDULE_ERROR_S = 0.05  # or sooner, if the last would be so far off
 
 
 class SourceBlock(gr.sync_block, Guarded):
     """Absent channels are zero, lost samples are NaN, and messages.py lists the tags.
 
     `speed` paces a file or simulation, in times real time; 0 leaves it unpaced.
+    A device, and what is paced, skip ahead when they fall behind: see schedule.py.
     """
 
     def __init__(self, source: Source, output: str = "complex", speed: float = 0.0) -> None:
@@ -48,6 +54,10 @@ class SourceBlock(gr.sync_block, Guarded):
         self._lost = self._sent = self._position = self._lost_total = 0
         self._began = self._reported = -np.inf
         self._earliest: collections.deque[float] = collections.deque([np.inf], _CLOCK_MEMORY)
+        self._skipped_s = 0  # that gaps have lasted beyond their samples
+        self._schedule: Schedule | None = None  # as the blocks downstream have it for the next chunk
+        self._scheduled = 0  # the position of its tag
+        self._idle_at = 0.0  # as reported
         self._problem = ""
         self._ended = True
         self.info = self.info or self.open_source()
@@ -70,7 +80,11 @@ class SourceBlock(gr.sync_block, Guarded):
         if self._began == -np.inf:
             self._announce(info)
         if info.live or self.speed:
-            return self._step(output_items, info)
+            # The scheduler lets a source that has given nothing sleep for a quarter of a second.
+            deadline = time.monotonic() + _EMPTY_S
+            while not (count := self._step(output_items, info)) and time.monotonic() < deadline:
+                pass
+            return count
         # A file fills the whole buffer at once, but a slow source must not hold up the reports or a stop.
         with TURN:
             done, deadline = 0, time.monotonic() + _PACED_STEP_S
@@ -82,7 +96,8 @@ class SourceBlock(gr.sync_block, Guarded):
 
     def _step(self, outputs: list[Array], info: StreamInfo) -> int:
         more = self._chunk is not None or self._fetch(info)
-        if not more or self.source.problem != self._problem or time.monotonic() - self._reported > _REPORT_S:
+        is_news = (self.source.problem, self.source.idle_at) != (self._problem, self._idle_at)
+        if not more or is_news or time.monotonic() - self._reported > _REPORT_S:
             self._report(info)
         if not more:
             self._tag(0, messages.END, pmt.PMT_T)
@@ -107,7 +122,9 @@ class SourceBlock(gr.sync_block, Guarded):
             self._tag(0, messages.EPOCH, pmt.from_double(time.time()))
 
     def _report(self, info: StreamInfo) -> None:
-        self._reported, self._problem = time.monotonic(), self.source.problem
+        self._reported = time.monotonic()
+        self._problem = self.source.problem
+        self._idle_at = self.source.idle_at
         # Samples arrive late but never early, so the earliest recent arrival ties them to the wall clock.
         if (epoch := min(self._earliest)) < np.inf:
             self._tag(0, messages.EPOCH, pmt.from_double(epoch))
@@ -120,36 +137,64 @@ class SourceBlock(gr.sync_block, Guarded):
             "warnings": list(self.source.warnings),
             "topics": self.source.topics,
             "lost_s": self._lost_total / info.rate,
+            "idle_at": self._idle_at,
         }
         self.message_port_pub(messages.HEALTH, messages.to_pdu(health))
 
     def _fetch(self, info: StreamInfo) -> bool:
-        self._chunk = chunk = self.source.read()
-        if chunk is None:
+        passed = self._skip_ahead(info)
+        chunk = self.source.read()
+        if chunk is None and not passed:
             return False
-        self._lost, self._sent = chunk.lost, 0
+        self._chunk = chunk = chunk or Chunk(np.empty((info.channels, 0), info.dtype))
+        self._sent = 0
         self._lost_total += chunk.lost
-        if not (info.live or self.speed):
-            self._lost, skipped_s = shortened(chunk.lost, info.rate)
-            if skipped_s:
-                self._tag(self._lost // 2, messages.SKIP, pmt.from_double(skipped_s))
-        if chunk.lost:
+        played = chunk.lost if self.speed else 0  # a recording's gap takes its time
+        gap = passed + chunk.lost - played
+        filled, skipped_s = shortened(gap, info.rate, _FILLED_S) if passed else shortened(gap, info.rate)
+        self._lost = filled + played
+        if skipped_s:
+            self._tag(filled // 2, messages.SKIP, pmt.from_double(skipped_s))
+            self._skipped_s += skipped_s
+        if self._lost:
             self._tag(0, messages.LOST, pmt.from_long(int(self._lost)))
         for start, stop in chunk.clipped:
             self._tag(self._lost + start, messages.OVER_RANGE, pmt.from_long(int(stop - start)))
+        length_s = (self._lost + chunk.samples.shape[1]) / info.rate
+        if self._schedule:
+            self._schedule.advance(length_s + skipped_s)
         if info.live and not self.speed and chunk.samples.size:
-            heard_s = (self._position + chunk.lost + chunk.samples.shape[1]) / info.rate
-            self._earliest[-1] = min(self._earliest[-1], time.time() - heard_s)
+            taken = time.time() - self.source.age_s
+            self._earliest[-1] = min(self._earliest[-1], taken - self._time(info) - length_s)
         return True
+
+    def _time(self, info: StreamInfo) -> float:
+        """Of the next sample."""
+        return self._position / info.rate + self._skipped_s
+
+    def _skip_ahead(self, info: StreamInfo) -> int:
+        """Keep the stream's schedule up to date, and pass over what is too old. Gives how many samples."""
+        speed = min(self.speed or 1.0, 1.0)  # a fast replay is late only once life would have overtaken it
+        due = self._began + self._time(info) / speed if self.speed else self.source.due()
+        if due is None:
+            return 0
+        known = self._schedule
+        schedule = Schedule(max(due, self._began), speed)  # a device runs while the flowgraph is built
+        stale_s = schedule.stale_s()
+        is_known = known and abs(schedule.due - known.due) < _SCHEDULE_ERROR_S
+        if stale_s or not is_known or self._position - self._scheduled > _SCHEDULE_S * info.rate:
+            self._tag(0, messages.SCHEDULE, messages.to_pdu(schedule))
+            self._schedule = schedule
+            self._scheduled = self._position
+        return self.source.skip(int(stale_s * info.rate)) if stale_s else 0
 
     def _allowance(self, info: StreamInfo) -> int:
         """Wait until more samples are due, and say how many."""
         if not self.speed:
             return sys.maxsize
-        rate = info.rate * self.speed
-        ahead = self._position / rate + _PACED_STEP_S - (time.monotonic() - self._began)
-        time.sleep(min(max(ahead, 0), _PACED_STEP_S))
-        return max(0, int((time.monotonic() - self._began) * rate) - self._position)
+        ready = self._began + self._time(info) / self.speed
+        time.sleep(min(max(ready + _PACED_STEP_S - time.monotonic(), 0), _PACED_STEP_S))
+        return max(0, int((time.monotonic() - ready) * self.speed * info.rate))
 
     def _fill(self, outputs: list[Array], room: int, info: StreamInfo) -> int:
         assert self._chunk is not None

@@ -13,7 +13,7 @@ from avaloc.errors import InputError
 from avaloc.hardware.stream import Span, StreamInfo
 from avaloc.terminal import note
 
-from . import messages, stream_input
+from . import messages, schedule, stream_input
 from .guard import WORK_DONE, Guarded, guarded
 from .stream_input import Described, Provenance, Ruler, Stated
 from .turns import TURN, use_one_blas_thread
@@ -38,6 +38,7 @@ class TaggedBlock(gr.basic_block, Guarded):
         gr.basic_block.__init__(self, stated.block, *ports)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._stated, self._out_item, self._outputs = stated, out_item, outputs
+        self._item = item
         self.start()
 
     def start(self) -> bool:
@@ -48,6 +49,7 @@ class TaggedBlock(gr.basic_block, Guarded):
         self._rx_rate: float | None = None
         self._said: set[str] = set()
         self.provenance = Provenance()
+        self.schedule: schedule.Schedule | None = None  # of a live stream's next sample
         return True
 
     def begin(self, info: StreamInfo) -> None:
@@ -61,6 +63,13 @@ class TaggedBlock(gr.basic_block, Guarded):
     def take(self, inputs: list[Array], clipped: list[Span], epoch: float | None) -> None:
         """`clipped` counts from the first of these samples."""
         raise NotImplementedError
+
+    def drop(self, count: int) -> None:
+        """So many samples are too old: take them as missing, and quickly."""
+        self.take([np.full(count, np.nan, self._item)] * self.inputs, [], None)
+
+    def reschedule(self) -> None:
+        """`schedule` has changed, other than by the samples that were taken."""
 
     def skip(self, seconds: float) -> None:
         """The gap that is passing lasts so much longer than its samples."""
@@ -140,8 +149,36 @@ class TaggedBlock(gr.basic_block, Guarded):
         skips = {at: pmt.to_double(value) for at, key, value in tags if key == messages.SKIP}
         if 0 in skips:
             self.skip(skips[0])
+            self._advance(skips[0])
         count = min(count, self.limit(room), *filter(None, [*changes, *ends, *skips]))
-        tags = [tag for tag in tags if tag.at < count]
+        if stale := self._stale([tag for tag in tags if tag.at < count], 0 in skips):
+            count = min(count, stale)
+            self._advance(count / self._rate)
+            self.drop(count)
+        else:
+            if self.schedule and self.schedule.lag_s > 0:
+                count = min(count, math.ceil(schedule.STEP_S * self._rate))
+            self._advance(count / self._rate)
+            self._take([samples[:count] for samples in inputs], [tag for tag in tags if tag.at < count])
+        self.consume_each(count)
+
+    def _stale(self, tags: list[_Tag], has_skipped: bool) -> int:
+        """How many samples to drop."""
+        news = [tag for tag in tags if tag.key == messages.SCHEDULE]
+        for tag in news:
+            self.schedule = schedule.follow(self.schedule, tag.value, tag.at / self._rate)
+        if self.schedule is None:
+            return 0
+        count = math.ceil(self.schedule.stale_s() * self._rate)
+        if news or count or has_skipped:
+            self.reschedule()
+        return count
+
+    def _advance(self, seconds: float) -> None:
+        if self.schedule:
+            self.schedule.advance(seconds)
+
+    def _take(self, inputs: list[Array], tags: list[_Tag]) -> None:
         stretch = self._ruler.received / self._ruler.sent if self._ruler else 1
         clipped = [
             Span(at, at + math.ceil(pmt.to_long(length) * stretch))
@@ -149,8 +186,7 @@ class TaggedBlock(gr.basic_block, Guarded):
             if key == messages.OVER_RANGE
         ]
         epochs = [pmt.to_double(value) for _, key, value in tags if key == messages.EPOCH]
-        self.take([samples[:count] for samples in inputs], clipped, epochs[-1] if epochs else None)
-        self.consume_each(count)
+        self.take(inputs, clipped, epochs[-1] if epochs else None)
 
     def _is_change(self, tag: _Tag) -> bool:
         """A USRP repeats its rate after every overflow, which is no change."""
@@ -190,6 +226,7 @@ class TaggedBlock(gr.basic_block, Guarded):
                 before.warnings + provenance.warnings,
             )
         self.provenance = provenance
+        self._rate = info.rate
         self.begin(info)
 
     def _describe(self, here: dict[str, Any], connected: int) -> Described:

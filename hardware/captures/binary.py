@@ -1,5 +1,6 @@
 """Interleaved binary samples, named by SigMF's datatypes."""
 
+import contextvars
 import re
 from collections.abc import Iterator
 from typing import IO, NamedTuple
@@ -16,6 +17,9 @@ _DATATYPE = re.compile(r"([rc])(f32|f64|[iu]8|[iu]16|[iu]32)(?:_([lb])e)?")
 # An 8-bit converter's top count, shifted to the top of a wider word, is this much of full scale.
 _RAIL = 127 / 128
 _NARROW_RAILS = (2**11, 2**13)  # of 12 and 14-bit converters at the bottom of a wider word
+
+# Set by a reader that skips ahead. Its chunks keep their lengths, but hold NaN and cost next to nothing.
+PASSING_OVER = contextvars.ContextVar("passing over", default=False)
 
 
 class Datatype(NamedTuple):
@@ -61,12 +65,15 @@ class Decoder:
     ) -> None:
         self._datatype, self._width = datatype, channels * datatype.parts
         self._picks = [column * datatype.parts + part for column in columns for part in range(datatype.parts)]
+        self._outputs = len(columns)
         self._factor = np.float32(scale / datatype.full_scale)
         self._rails = rails and datatype.part.kind != "f"
         self._out = np.empty((CHUNK_FRAMES, len(self._picks)), np.float32)
 
     def decode(self, frames: Array) -> Chunk:
         """At most CHUNK_FRAMES rows. The chunk is a view that the next call overwrites."""
+        if PASSING_OVER.get():
+            return Chunk(np.broadcast_to(np.float32("nan"), (self._outputs, len(frames))))
         if self._picks != list(range(self._width)):
             frames = frames.take(self._picks, axis=1)
         clipped = self._at_rails(frames) if self._rails else ()
@@ -95,7 +102,9 @@ class Decoder:
         buffer = np.empty((min(frames, CHUNK_FRAMES), self._width), self._datatype.part)
         for start in range(0, frames, CHUNK_FRAMES):
             block = buffer[: frames - start]
-            if file.readinto(block.view(np.uint8).ravel()) != block.nbytes:  # type: ignore[attr-defined]
+            if PASSING_OVER.get():
+                file.seek(block.nbytes, 1)
+            elif file.readinto(block.view(np.uint8).ravel()) != block.nbytes:  # type: ignore[attr-defined]
                 raise InputError(f"{name}: the file became shorter while it was being read")
             yield self.decode(block)
 

@@ -27,5 +27,8 @@ class Repeated(Source):
         self._source.open()
         return self._seam
 
+    def skip(self, count: int) -> int:
+        return self._source.skip(count)
+
     def close(self) -> None:
         self._source.close()

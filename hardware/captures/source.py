@@ -17,7 +17,8 @@ from avaloc.settings.files import CaptureSettings
 
 from ..stream import Chunk, Source, StreamInfo, clipped_spans, from_mixers
 from . import file_meta, foreign, picoscope_mat, raw, scope_text, sigmf_reader, wav
-from .recording import Recording, merged, side_by_side
+from .binary import PASSING_OVER
+from .recording import CHUNK_FRAMES, Recording, merged, side_by_side
 from .sigmf_meta import COLLECTION, DATA, META
 
 MAX_GAP_S = 86_400.0  # in all
@@ -36,6 +37,7 @@ class _CaptureFile(Source):
         super().__init__()
         self._settings = settings
         self._chunks: Iterator[Chunk] = iter(())
+        self._held: Chunk | None = None  # after a gap that outlasted a skip
         self._mixed = False
 
     def open(self) -> StreamInfo:
@@ -71,10 +73,27 @@ class _CaptureFile(Source):
             filtered_hz=recording.filtered_hz,
         )
 
-    def read(self) -> Chunk | None:
+    def _next(self) -> Chunk | None:
+        held, self._held = self._held, None
         with _read_errors(self._settings.path):
-            chunk = next(self._chunks, None)
-        if chunk is None:
+            return held or next(self._chunks, None)
+
+    def skip(self, count: int) -> int:
+        passed = 0
+        before = PASSING_OVER.set(True)
+        try:
+            while count - passed >= CHUNK_FRAMES and (chunk := self._next()):
+                length = chunk.lost + chunk.samples.shape[1]
+                if passed + length > count:
+                    self._held = chunk
+                    break
+                passed += length
+        finally:
+            PASSING_OVER.reset(before)
+        return passed
+
+    def read(self) -> Chunk | None:
+        if (chunk := self._next()) is None:
             return None
         samples, clipped = chunk.samples, chunk.clipped
         if level := self._settings.clip_level:
@@ -86,6 +105,7 @@ class _CaptureFile(Source):
 
     def close(self) -> None:
         self._chunks = iter(())  # the generator closes its files as it is dropped
+        self._held = None
 
 
 @contextlib.contextmanager

@@ -69,6 +69,12 @@ class Simulator(Source):
     def close(self) -> None:
         pass
 
+    def skip(self, count: int) -> int:
+        if self.info.length is not None:
+            count = min(count, self.info.length - self._position)
+        self._position += count
+        return count
+
     def read(self) -> Chunk | None:
         info, world = self.info, self.world
         count = min(_MAX_CHUNK, int(info.rate * self.chunk_s))

@@ -108,6 +108,8 @@ def _of_trouble(trouble: Note) -> Note | None:
     match trouble.code, trouble.values:
         case Trouble.DEAD_CHANNEL, {"channel": 1 | 2 | 3 as channel}:
             return note("alert_dead_rod", rod=note(f"subject_channel_{channel:.0f}"))
+        case Trouble.SKIPPED, _:
+            return note("alert_skipped")
         case Trouble.GONE_QUIET, _:
             return note("alert_gone_quiet")
         case Trouble.FIT_FAILED, {"seconds": int() | float() as seconds} if abs(seconds) < _LONGEST_S:

@@ -47,6 +47,7 @@ class Situation:
     pulsing: bool = False  # this receiver has sent a pulse of late
     sensing: bool = False  # its sensors say where the antenna is now
     is_deaf: bool = False  # samples arrive, but nothing from the antenna
+    is_skipping: bool = False  # it has just skipped signal to catch up
 
     def age(self, beacon: str) -> float:
         return self.ages.get(beacon, math.inf)
@@ -79,12 +80,19 @@ def outage(now: Situation) -> Screen | None:
             return None
         case "starting" | "finished":
             return Screen("wait", now.state, (note(f"is_{now.state}"), carry_on))
+        case "behind":
+            return _too_slow(now)
         case "silent":
             cause = () if now.has_heartbeat else (note("no_heartbeat"),)
             return Screen("dead", "silent", (carry_on, *cause), plain.seconds(now.silent_s))
         case "absent" | "no_samples":
             return Screen("dead", now.state, (carry_on, note("check_cables")))
     return Screen("dead", "stopped" if now.state == "stopped" else "failed", (carry_on,))
+
+
+def _too_slow(now: Situation) -> Screen:
+    heard = (note("heard_late"),) if any(map(now.is_heard, now.findings.sought)) else ()
+    return Screen("wait", "behind", (*heard, note("is_behind"), note("carry_on")))
 
 
 def _lag(now: Situation) -> Screen | None:
@@ -134,7 +142,9 @@ def _holds(guidance: Guidance, now: Situation) -> bool:
 
 def _deafness(now: Situation) -> Screen | None:
     """Why silence means nothing. What is heard all the same comes first."""
-    return Screen("dead", "deaf", (note("carry_on"), note("check_cables"))) if now.is_deaf else None
+    if now.is_deaf:
+        return Screen("dead", "deaf", (note("carry_on"), note("check_cables")))
+    return _too_slow(now) if now.is_skipping else None
 
 
 def _idle(now: Situation) -> Screen:

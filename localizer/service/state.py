@@ -4,6 +4,8 @@ import math
 import time
 from dataclasses import replace
 
+from avaloc.troubles import Trouble
+
 from ..output import alerts, victims
 from ..output.alerts import Alert
 from ..output.language import Phrasebook, note
@@ -95,8 +97,9 @@ def of_receiver(common: Situation, service: Service, name: str, now: float) -> S
         silent_s=now - link.heard,
         has_heartbeat=link.status is not None,
         guidance=service.worker.guidance.get(name),
-        pulsing=link.pulsed is not None and now - link.pulsed <= SILENT_S,
+        pulsing=link.is_pulsing(now, SILENT_S),
         is_deaf=link.is_deaf,
+        is_skipping=link.warns_of(Trouble.SKIPPED),
         sensing=link.pose is not None or _carries_on(link, name, common.findings),
     )
 
@@ -110,7 +113,7 @@ def _carries_on(link: LinkState, name: str, findings: Findings) -> bool:
 def _age(beacon: str, findings: Findings, links: dict[str, LinkState], since_arrival: float) -> float:
     """By the receivers' sample counts and by the monotonic clock, whichever is longer. Never by the date."""
     counted = [
-        link.t - heard.t
+        link.present_t - heard.t
         for heard in findings.hearings.get(beacon, ())
         if (link := links.get(heard.receiver)) and link.run == heard.run
     ]

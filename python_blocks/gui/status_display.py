@@ -13,7 +13,12 @@ from ..guard import guarded
 from . import display
 
 _SILENCE_S = 2.0
-_STATES = {"ok": "Receiving from", "no_samples": "No samples from", "finished": "End of"}
+_STATES = {
+    "ok": "Receiving from",
+    "behind": "Falling behind",
+    "no_samples": "No samples from",
+    "finished": "End of",
+}
 
 
 class _Report(msgspec.Struct):

@@ -218,7 +218,7 @@ class Status(Record, kw_only=True, tag="status"):
 
     receiver: Name
     run: Name = ""
-    state: Name = "ok"  # or starting, no_samples, finished (the source ended), stopped, failed
+    state: Name = "ok"  # or starting, behind, no_samples, finished (the source ended), stopped, failed
     message: Text = ""
     t: Seconds = 0.0  # signal time processed
     epoch: Seconds | None = None
@@ -229,7 +229,8 @@ class Status(Record, kw_only=True, tag="status"):
     level: Vector | None = None  # recent peak amplitude in the band, per channel
     noise: Vector | None = None  # amplitude density in unit/√Hz, per channel
     clipping: bool = False
-    lost_s: Number = 0.0  # signal lost in this run
+    lost_s: Number = 0.0  # signal lost or skipped in this run
+    lag_s: Number = 0.0  # for how long the oldest sample of a live stream has waited
     interference: Annotated[list[Interference], Meta(max_length=32)] = field(default_factory=list)
     warnings: Annotated[list[Text], Meta(max_length=32)] = field(default_factory=list)
     # The subject of each warning whose figures keep changing, by its text.

@@ -18,6 +18,7 @@ class Trouble(Code):
     GONE_QUIET = enum.auto()
     SILENT = enum.auto()
     MISSING = enum.auto()
+    SKIPPED = enum.auto()
     CROWDED = enum.auto()
     FIT_FAILED = enum.auto()
     ELLIPTICAL = enum.auto()
@@ -33,7 +34,7 @@ _KINDS: dict[str, str] = {
     Trouble.MISSING: "deaf",
     Trouble.CROWDED: "crowded",
 }
-_CHANGING = (Trouble.MISSING, Trouble.FIT_FAILED)  # their figures do, so a terminal knows them by topic
+_CHANGING = (Trouble.MISSING, Trouble.SKIPPED, Trouble.FIT_FAILED)  # their figures do, so they have a topic
 
 
 def _died(t: float | None) -> str:
@@ -68,6 +69,7 @@ _WARNINGS: dict[str, Callable[..., str]] = {
     ).format,
     Trouble.SILENT: "all channels are silent, without even noise: check the antenna and its supply".format,
     Trouble.MISSING: "no usable samples for {seconds:.0f} s".format,
+    Trouble.SKIPPED: "the receiver fell behind, and has skipped {seconds:.1f} s of signal to catch up".format,
     Trouble.CROWDED: "there is more in the band than can be separated: beacons may go unheard".format,
     Trouble.FIT_FAILED: _fit_failed,
     Trouble.ELLIPTICAL: _elliptical,

@@ -20,7 +20,8 @@ from avaloc.hardware.inventory import sound_cards
 from avaloc.localizer.estimation.batch import fit
 from avaloc.localizer.estimation.points import Points
 from avaloc.settings import Settings
-from tests.support import AVALOC, ROOT, avaloc, avaloc_json, free_port
+from tests import standins
+from tests.support import AVALOC, avaloc, avaloc_json, free_port
 
 pytest.importorskip("gnuradio.gr")
 
@@ -55,10 +56,7 @@ def encoded(sound, form):
 def plugin(tmp_path_factory):
     if not Path("/usr/include/alsa/pcm_external.h").exists():
         pytest.skip("the stand-in needs libasound2-dev")
-    library = tmp_path_factory.mktemp("card") / "standin.so"
-    source = ROOT / "tests/standins/sound_card.c"
-    subprocess.run(["gcc", "-O2", "-DPIC", "-shared", "-fPIC", source, "-lasound", "-o", library], check=True)
-    return library
+    return standins.build_card(tmp_path_factory.mktemp("card"))
 
 
 @pytest.fixture
@@ -66,14 +64,7 @@ def card(plugin, tmp_path):
     """Loads the stand-in with pulses, and gives the environment in which ALSA knows it."""
 
     def load(sound, form="S24_3LE"):
-        encoded(sound, form).tofile(tmp_path / "samples")
-        (tmp_path / "alsa.conf").write_text(f'pcm_type.standin.lib "{plugin}"\npcm.usb.type standin\n')
-        variables = {
-            "ALSA_CONFIG_PATH": tmp_path / "alsa.conf",
-            "STANDIN_CARD": tmp_path,
-            "STANDIN_FORMAT": form,
-        }
-        return os.environ | {name: str(value) for name, value in variables.items()}
+        return standins.load_card(plugin, tmp_path, encoded(sound, form), form)
 
     return load
 

@@ -49,6 +49,22 @@ def build(folder, kind):
     return folder
 
 
+def build_card(folder):
+    """Compile the sound card, which is a plugin for ALSA."""
+    library = Path(folder) / "standin.so"
+    command = ["gcc", "-O2", "-DPIC", "-shared", "-fPIC", HERE / "sound_card.c", "-lasound", "-o", library]
+    subprocess.run(command, check=True)
+    return library
+
+
+def load_card(library, folder, frames, form):
+    """Give it frames of four channels to play. In the environment that is returned, ALSA knows it as usb."""
+    frames.tofile(folder / "samples")
+    (folder / "alsa.conf").write_text(f'pcm_type.standin.lib "{library}"\npcm.usb.type standin\n')
+    variables = {"ALSA_CONFIG_PATH": folder / "alsa.conf", "STANDIN_CARD": folder, "STANDIN_FORMAT": form}
+    return os.environ | {name: str(value) for name, value in variables.items()}
+
+
 class Bench:
     """One stand-in and its world. Reads and sets the values of bench.h: `bench["opens"]`.
 

@@ -97,6 +97,8 @@ public:
             // Like a real module, it waits for a whole packet.
             bool waiting = bench->speed && run_ready(&run) < run.next + (int64_t)std::min(room, PACKET);
             count = waiting ? 0 : run_due(&run, room);
+            if (run.dropped && bench->speed && run_ready(&run) - run.next >= run.buffer)
+                run.next = run_ready(&run);  // a full buffer is emptied, or it would overflow for ever
             if (run.dropped || (bench->speed && faulty(DROP_FLAGGED)))
                 return run.dropped = 0, SOAPY_SDR_OVERFLOW;
             if (count)

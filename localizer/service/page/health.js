@@ -67,7 +67,7 @@ function receiverFacts({ name, state, status, headline, pulse_age_s: age }) {
   return [
     [subject("receiver"), `${name}: ${state === "ok" ? say("health_working") : headline.title}`, state !== "ok"],
     ...(status && state === "ok" ? signalFacts(status) : []),
-    ...(status && ["ok", "no_samples"].includes(state) ? status.sensors.map(sensorFact) : []),
+    ...(status && ["ok", "behind", "no_samples"].includes(state) ? status.sensors.map(sensorFact) : []),
     [say("health_last"), age === null ? say("health_none") : say("health_ago", { seconds: decimal(age, 0) })],
   ];
 }
@@ -87,6 +87,7 @@ function technical({ details, findings, malformed, journal }, receiver) {
     `Pose: ${status.pose_state}${status.pose?.sigma_horizontal ? `, σ ${status.pose.sigma_horizontal.toFixed(2)} m` : ""}`,
     ...status.sensors.map(sensor),
     `Lost: ${receiver.lost} pulses, ${status.lost_s.toFixed(1)} s of signal`,
+    `Lag: ${status.lag_s.toFixed(1)} s`,
   ];
   const notes = findings.fixes.flatMap((fix) => [fix.reason, ...fix.warnings].filter(Boolean).map((text) => `${fix.beacon}: ${text}`));
   const tally = `Messages: ${findings.pulses} pulses, ${malformed} malformed`;

@@ -144,6 +144,17 @@ class Downconverter:
             self.consumed += count
         return np.concatenate(outputs, axis=1)
 
+    def miss(self, count: int) -> Array:
+        """As `process` for so many NaN. Once those have filled the filters, whole frames cost nothing."""
+        lead = min(count, -self.consumed % self.frame + self.frame)
+        frames, rest = divmod(count - lead, self.frame)
+        blank = np.full((self.info.channels, max(lead, rest)), np.nan, self.source.dtype)
+        head = self.process(blank[:, :lead])
+        self.consumed += frames * self.frame
+        self.produced += frames * _FRAME_OUTPUTS
+        middle = np.full((self.info.channels, frames * _FRAME_OUTPUTS), np.nan, np.complex64)
+        return np.concatenate([head, middle, self.process(blank[:, :rest])], axis=1)
+
     def flush(self) -> Array:
         """The rest, with NaN where the filter reaches past the end."""
         missing = self.span(0, self.consumed).stop - self.produced

@@ -86,6 +86,8 @@ class StatusNotes:
             self._deaf = False
             self._repeats = Repeats()
             note("samples are arriving again")
+        if status.state == "behind":
+            self._tell("behind", f"BEHIND: {status.message}", status.t)
         for warning in status.warnings:
             self._tell(status.topics.get(warning, warning), f"warning: {warning}", status.t)
         for item in status.interference:

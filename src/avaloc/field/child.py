@@ -93,7 +93,7 @@ def _folder(path: str) -> str:
 def _beat(status: Callable[[], Status], send: Send) -> None:
     fed = time.monotonic()
     while True:
-        if working := status().state in ("ok", "finished"):
+        if working := status().state in ("ok", "behind", "finished"):
             fed = time.monotonic()
         if time.monotonic() - fed < STARVED_S:
             send(Beat(working=working))

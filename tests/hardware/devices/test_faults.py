@@ -166,3 +166,33 @@ def test_closing_ends_a_slow_opening(bench):
     with pytest.raises(DeviceError, match="stopped while"):
         source.open()
     closer.join()
+
+
+@pytest.mark.parametrize("kind", ["ps4000a", RADIO])
+def test_a_process_that_stands_still_does_not_blame_the_device(bench, kind):
+    """It outlasts the driver's buffer. Afterwards the source skips to the present."""
+    device = bench(kind, **PULSES)
+    with source_on(device, None) as source:
+        position = 0
+        while position < 0.2 * source.info.rate:
+            position += source.read().samples.shape[1]
+        ctypes.PyDLL(None).usleep(2_600_000)
+        lag_s = time.monotonic() - source.due()
+        position += source.skip(int(lag_s * source.info.rate))
+        while not (chunk := source.read()).samples.size:
+            position += chunk.lost
+            assert not source.problem
+        position += chunk.lost + chunk.samples.shape[1]
+        taken = time.monotonic() - source.age_s
+    assert lag_s > 2.5 and device["opens"] == 1
+    assert taken - position / source.info.rate == pytest.approx(device["t0"], abs=0.15)
+
+
+def test_a_silent_device_is_reported_however_seldom_it_is_read(bench):
+    with source_on(bench("ps3000", fault=Fault.STALL, fault_at=0.1, fault_s=60), None) as source:
+        for _ in range(12):
+            source.read()
+            if source.problem:
+                break
+            time.sleep(0.3)  # as GNU Radio's scheduler does
+        assert "stopped delivering" in source.problem

@@ -6,6 +6,7 @@ from avaloc import troubles, wire
 from avaloc.localizer.output import alerts
 from avaloc.localizer.output.language import LANGUAGES, Phrasebook
 from avaloc.localizer.output.screen import Situation
+from avaloc.localizer.output.sound import WAITING
 from avaloc.localizer.service.link import LinkState
 from avaloc.localizer.service.views import Findings
 from avaloc.records import Interference, Note, Status
@@ -77,3 +78,27 @@ def test_interference_is_told_with_its_cost(kind, values, technical, plain):
 )
 def test_a_warning_whose_code_cannot_be_used_is_shown_as_sent(codes):
     assert told("fr", warnings=["it hums"], warning_codes=codes) == ["It hums."]
+
+
+def test_a_receiver_that_is_behind_gives_no_arrow_until_a_fresh_pulse(monkeypatch):
+    bench = Bench(monkeypatch)
+    bench.stand((10, 0, 0), [PAPER_BEACON])
+    assert bench.state().headline.turn is not None
+    bench.beat(state="behind", lag_s=1.5)
+    bench.stand((10, 0, 0), [PAPER_BEACON], seconds=3)
+    headline = bench.state("en").headline
+    assert (headline.title, headline.turn, headline.sound) == ("Catching up", None, WAITING)
+    assert "A beacon is heard" in headline.detail
+    bench.beat(state="ok", lag_s=0.2, **troubles.warning_keys([Trouble.SKIPPED(seconds=2.5)]))
+    assert bench.state().headline.turn is None
+    bench.stand((10, 0, 0), [PAPER_BEACON], seconds=1)
+    (receiver,) = bench.state("en").receivers
+    assert receiver.headline.turn is not None and any("misses signals" in text for text in receiver.alerts)
+
+
+def test_a_receiver_that_keeps_skipping_is_not_listening(monkeypatch):
+    bench = Bench(monkeypatch)
+    bench.beat(**troubles.warning_keys([Trouble.SKIPPED(seconds=2.5)]))
+    assert bench.state("en").headline.title == "Catching up"
+    bench.beat(**troubles.warning_keys([]))
+    assert bench.state("en").headline.title == "Listening"
