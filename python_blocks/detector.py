@@ -152,7 +152,7 @@ class PulseDetector(TaggedBlock):
         step = round(_HEALTH_S * detector.info.rate)
         for first in range(0, max(1, samples.shape[1]), step):
             self._publish(detector.process(samples[:, first : first + step], () if first else clipped))
-            if self._time() - self._reported >= _HEALTH_S:
+            if self._time() - self._reported >= _HEALTH_S or self._reporter.antenna.dead != self._dead:
                 self._report()
 
     def skip(self, seconds: float) -> None:
@@ -217,6 +217,7 @@ class PulseDetector(TaggedBlock):
 
     def _report(self, finished: bool = False) -> None:
         self._reported = self._time()
+        self._dead = self._reporter.antenna.dead
         health = self._running.health()
         health |= troubles.warning_keys(health["warning_codes"] + self._doubt_rate(finished))
         health["warnings"] += self.provenance.warnings

@@ -45,7 +45,7 @@ class Flag(enum.StrEnum):
     BLANKED = "blanked"  # a spike was cut out of it; `b` is good
     INCOHERENT = "incoherent"  # the channels share no clock, so the signs of `b` mean nothing
     ELLIPTICAL = "elliptical"  # the channels differ in phase: the antenna needs calibrating
-    DEAD_CHANNEL = "dead_channel"  # a channel carries not even noise, so its part of `b` is unknown
+    DEAD_CHANNEL = "dead_channel"  # a channel hears nothing, so its part of `b` is unknown
     FAINT = "faint"  # found only by adding pulses up: its timing is the train's, and `b` is rough
     NO_POSE = "no_pose"  # a pose source is set but gave none for this pulse
     STALE_POSE = "stale_pose"  # the nearest pose was too old to use

@@ -64,8 +64,7 @@ _WARNINGS: dict[str, Callable[..., str]] = {
     Trouble.DEAD_CHANNEL: _dead_channel,
     Trouble.DEAD_ANTENNA: _dead_antenna,
     Trouble.GONE_QUIET: (
-        "the noise fell steeply at {t:.0f} s, so interference has ended or the antenna has died: "
-        "try it with a beacon"
+        "the noise fell at {t:.0f} s, so interference has ended or the antenna has died: try it with a beacon"
     ).format,
     Trouble.SILENT: "all channels are silent, without even noise: check the antenna and its supply".format,
     Trouble.MISSING: "no usable samples for {seconds:.0f} s".format,

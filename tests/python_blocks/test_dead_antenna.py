@@ -6,7 +6,7 @@ import pytest
 from avaloc.blocks.dsp.frontend.passband import Passband
 from avaloc.blocks.dsp.report.stored_floor import stored_floor
 from avaloc.hardware.simulation import Noise, Tone, Waypoint
-from avaloc.scenarios.signals import beacon, vector
+from avaloc.scenarios.signals import Samples, beacon, samples_of, vector
 from tests import outages
 from tests.outages import FLOOR, RATE, all_round, listen, named, recording, scene, verdicts
 
@@ -82,10 +82,14 @@ def test_a_beacon_that_is_still_heard_refutes_a_death():
     assert verdicts(recording(scene(noise=all_round(2, stop_s=9), beacon=(beacon(30),)), 18)) == []
 
 
-def test_a_scopes_finer_range_is_no_death():
-    source = recording(scene(noise=all_round(3, stop_s=10)), 20)
-    source._samples[:, 10 * RATE : round(10.1 * RATE)] = np.nan
-    assert verdicts(source) == []
+@pytest.mark.parametrize(
+    ("unit", "at", "codes"), [("V", 6, []), ("V", 16, ["gone_quiet"]), ("fs", 6, ["dead_antenna"])]
+)
+def test_a_fall_across_a_gap_may_be_a_scopes_finer_range(unit, at, codes):
+    samples = samples_of(recording(scene(dead=ALL, at=at), at + 7))
+    samples[:, at * RATE : round((at + 0.1) * RATE)] = np.nan
+    _, statuses = listen(Samples(samples, RATE, unit=unit))
+    assert [note.code for note in statuses[-1].warning_codes] == codes
 
 
 @pytest.mark.parametrize("dead", [(), (2,), ALL])
@@ -116,6 +120,11 @@ def test_a_channel_that_stays_empty_while_the_rig_turns(dead):
 
 def test_a_quiet_channel_in_a_null_is_not_dead_while_nothing_turns():
     assert verdicts(recording(scene(beacon=(beacon(45, (1, 2, 0)),)), 10, gains_db=(0, 0, -2))) == []
+
+
+def test_a_channel_in_a_null_that_hears_interference_is_not_dead():
+    contents = {"beacon": (beacon(70, (1, 2, 0)),), "noise": (SLANT,), "path": YAWING}
+    assert verdicts(recording(scene(**contents), 10, gains_db=(0, 0, -2))) == []
 
 
 def test_the_floor_that_is_stored_is_free_of_beacons_and_of_interference():

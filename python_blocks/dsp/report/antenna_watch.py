@@ -86,6 +86,7 @@ class _Rod:
 class AntennaWatch:
     def __init__(self) -> None:
         self._given: tuple[int, Sequence[float] | None] | None = None
+        self.has_ranges = False  # the converter's noise may change at a gap
         self.configure(3, None)
 
     def configure(self, channels: int, stored: Sequence[float] | None) -> None:
@@ -153,7 +154,8 @@ class AntennaWatch:
     def measure(self, reading: FloorReading) -> None:
         if reading.after_gap and self._latest:
             self._latest.clear()
-            self._gap_s = reading.start_s
+            if self.has_ranges:
+                self._gap_s = reading.start_s
         self._latest.append(reading)
         if self._quiet and reading.stop_s > self._quiet.values["t"] + _ASKING_S:
             self._quiet = None
@@ -165,7 +167,7 @@ class AntennaWatch:
         elif all(channel.evidence < _STEP for channel in living):
             self._history.learn(reading, [channel.row for channel in living])
         known = set(self._empty.dead)
-        self._empty.weigh(self._history.settled_db)
+        self._empty.weigh(self._history.settled)
         if set(self._empty.dead) - known - {number - 1 for number in dead}:
             self._history.forget([channel.row for channel in self._channels])  # its floor stood for all
 
@@ -191,14 +193,18 @@ class AntennaWatch:
         is_young = not self._history.is_mature
         is_uneven = is_young and is_common and self._is_uneven(now)
         is_deep = is_young and is_several and self._is_too_deep(low, first.low_s)
+        has_stood = self._history.has_stood
+        is_in_doubt = has_stood if is_new_range else is_deep
         for group in [living] if is_common else [[channel] for channel in accused]:
             is_stored = any(channel.is_under_stored for channel in group)
             is_heard = any(channel.heard_s >= channel.low_s for channel in group)
             is_loud = any(channel.loudly_s >= channel.low_s for channel in group)
-            is_explained = is_new_range or is_uneven or (is_heard and is_young)
+            is_explained = (
+                (is_new_range and (is_heard or not has_stood)) or is_uneven or (is_heard and is_young)
+            )
             if is_loud or (is_explained and not is_stored):
                 self._relearn(group)
-            elif not is_stored and is_deep:
+            elif is_in_doubt and not is_stored:
                 self._quiet = Trouble.GONE_QUIET(t=first.fell_s)
                 self._relearn(group)
             elif is_heard:

@@ -1,13 +1,16 @@
 """Notices a rod that was dead from the start: it stays empty while the field on the others changes.
 
-A live rod does so too on a path that is symmetric about it. The channel must therefore also be the quieter.
+A live rod does so too on a path that is symmetric about it. The channel must therefore also be the quieter,
+and deaf to the interference that the others hear.
 """
 
 import numpy as np
 
 from avaloc.arrays import Complexes
 
-CLEAR = 10 ** (30 / 10)  # E/N0 of a pulse that counts: noise then gives a channel 3 % of it
+from .floor_history import Levels
+
+CLEAR = 10 ** (35 / 10)  # E/N0 of a pulse that counts: noise then gives a channel 2 % of it
 
 _NOISE = 9.0  # E/N0 that an empty channel exceeds in one pulse of 8,000
 _CROSSTALK = 0.03  # of the field; a hand that holds a live rod in a null sways by more
@@ -39,14 +42,15 @@ class EmptyChannels:
         if self._rows and not self._has_changed:
             self._has_changed = _change(self._first, phasor) > _CHANGE
 
-    def weigh(self, levels_db: list[float]) -> None:
-        """Take the channels' noise."""
+    def weigh(self, noise: Levels) -> None:
+        levels_db = noise.own_db
         others_db = [db for row, db in enumerate(levels_db) if row not in self._rows]
         if self._pulses >= _PULSES and self._has_changed and others_db:
             self.dead = [
                 row
                 for row in self._rows
-                if min(others_db) - levels_db[row] > (_AS_LOUD_DB if row in self.dead else _QUIETER_DB)
+                if noise.is_apart[row]
+                and min(others_db) - levels_db[row] > (_AS_LOUD_DB if row in self.dead else _QUIETER_DB)
             ]
 
 

@@ -1,6 +1,7 @@
 """The least noise that the channels have held, and the limit that it sets for each. Levels are in dB."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,19 @@ _STEADY = 5.0  # standard errors, within which a reading continues a stretch
 _FIRST = 2  # readings, before a stretch gives a floor
 _SETTLED = 4  # and then between one and the next
 _MEMORY = 30  # readings, over which a stretch is averaged
+_STOOD_S = 10.0  # with no beacon near. By then a scope is on its finest range, if the band is quiet
 _MATURE_S = 120.0  # a floor that has stood so long is no passing interference
+
+
+class Levels(NamedTuple):
+    own_db: list[float]  # of each channel
+    is_apart: list[bool]  # it shares no noise with the others
+
+
+def _levels(density: Complexes) -> Levels:
+    own = own_noise(density)
+    shared_db = decibels(regular(density).diagonal().real / own)
+    return Levels(decibels(own), [db < MARGIN_DB for db in shared_db])
 
 
 class _Stretch:
@@ -51,10 +64,11 @@ class FloorHistory:
         """`gains` are the channels' floors relative to each other, as far as those are known."""
         self._gains = gains
         self.limits_db = [-math.inf] * len(gains)
-        self.settled_db: list[float] = []  # the levels of the latest stretch, be it the floor or not
+        self.settled = Levels([], [])  # of the latest stretch, be it the floor or not
         self.floor: Complexes | None = None
         self.seen_s = 0.0  # when the floor last was
         self._stood_s = 0.0  # and for how long in all
+        self.has_stood = False
         self._stretch: _Stretch | None = None
         self._lowest_db = [math.inf] * len(gains)  # of each channel, in any stretch
         self._quietest_db = math.inf  # along any direction, in any stretch
@@ -76,6 +90,7 @@ class FloorHistory:
         self._quietest_db = math.inf
         self._stretch = None
         self._is_wary = True
+        self.has_stood = False
         self.distrust()
 
     def learn(self, reading: FloorReading, living: list[int]) -> None:
@@ -86,7 +101,8 @@ class FloorHistory:
         stretch.add(reading)
         if stretch.readings != _FIRST and stretch.readings % _SETTLED:
             return
-        stretch.levels_db = self.settled_db = decibels(own_noise(stretch.density))
+        self.settled = _levels(stretch.density)
+        stretch.levels_db = self.settled.own_db
         rows = [row for row in living if stretch.density[row, row]]
         if rows and self._is_lowest(stretch, rows):
             self._adopt(stretch, rows, reading)
@@ -110,18 +126,17 @@ class FloorHistory:
         self.floor = stretch.density
         self.seen_s = reading.stop_s
         spread_db = directions_db[-1] - least_db
-        totals_db = decibels(stretch.density.diagonal().real[rows])
-        is_apart = all(
-            db - stretch.levels_db[row] < MARGIN_DB for row, db in zip(rows, totals_db, strict=True)
-        )
+        is_apart = all(self.settled.is_apart[row] for row in rows)
         if spread_db < (GREATEST_FALL_DB if is_apart else ALIKE_DB):
             self._stood_s += _SETTLED * (reading.stop_s - reading.start_s)
         else:
             self.distrust()
-        is_clean = spread_db < ALIKE_DB and (self.is_mature or not self._is_wary)
+        self.has_stood = self.has_stood or self._stood_s > _STOOD_S
+        has_two_alike = sum(db - least_db < ALIKE_DB for db in directions_db) >= min(2, len(rows))
+        is_clean = has_two_alike and (self.is_mature or not self._is_wary)
         for row, gain_db in zip(rows, decibels(gains**2), strict=True):
             excess_db = stretch.levels_db[row] - gain_db - least_db
-            doubt_db = _doubt_db(excess_db, is_apart) if is_clean else _MISMATCH_DB
+            doubt_db = _doubt_db(excess_db, is_apart and spread_db < ALIKE_DB) if is_clean else _MISMATCH_DB
             floor_db = min(least_db, self._quietest_db) + gain_db
             limit_db = floor_db - max(doubt_db, MARGIN_DB + error_db, _LEAST_DB)
             if self.is_mature and is_apart:  # what it has over its peers is its own gain

@@ -65,6 +65,7 @@ class Reporter:
             self._path = settings.calibration
         if self._calibration:
             self._calibration.check(info)
+        self.antenna.has_ranges = info.unit == "V"
         self.antenna.configure(info.channels, self._calibration.noise_floor if self._calibration else None)
 
     @property
