@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta
@@ -88,12 +88,20 @@ class Transmitter(Section, frozen=True, kw_only=True):
 
 
 class Tone(Section, frozen=True, kw_only=True):
-    """A steady carrier, fixed to the antenna."""
+    """A carrier that is fixed to the antenna. It is steady unless it is given a way to move or a keying."""
 
     freq_hz: Positive
     field: Triple  # peak, in tesla
     start_s: float = 0.0
     stop_s: float = 1e12
+    drift_hz_s: float = 0.0
+    wander_hz: NotNegative = 0.0  # RMS of a smooth random motion, as of a motor or a converter under load
+    wander_s: Positive = 3.0  # the typical period of that
+    sweep_hz: float = 0.0  # each way from freq_hz
+    sweep_s: Positive = 1.0  # the period
+    sweep_shape: Literal["sine", "sawtooth"] = "sine"
+    on_s: Annotated[float, Meta(ge=0.01)] = 1.0
+    off_s: NotNegative = 0.0  # with this, it is keyed
 
 
 class Noise(Section, frozen=True, kw_only=True):

@@ -10,7 +10,7 @@ from avaloc.dipole import major_axis
 from avaloc.records import Record
 from avaloc.standard import CARRIER_HZ
 
-from . import waveform
+from . import interferers, waveform
 from .scene import Scene, Spikes, Transmitter, beacon_field
 
 _MOTION_STEP_S = 0.005
@@ -64,8 +64,10 @@ class World:
         """Everything but noise at the times `t`, which are `step` apart."""
         for index, beacon in enumerate(self.scene.beacon):
             yield from self._beacon(index, beacon, t, step)
-        for tone in self.scene.tone:
-            yield tone.freq_hz, slice(*t.searchsorted([tone.start_s, tone.stop_s])), _column(tone.field)
+        for index, tone in enumerate(self.scene.tone):
+            part = slice(*t.searchsorted([tone.start_s, tone.stop_s]))
+            random = np.random.default_rng([self.seed, 3, index])
+            yield tone.freq_hz, part, _column(tone.field) * interferers.envelope(tone, t[part], step, random)
         for index, spikes in enumerate(self.scene.spikes):
             for start, phase in self._spikes(index, spikes, t[0] - step, t[-1] + step):
                 part, gate = waveform.gate(t, start, spikes.width_s, step)
