@@ -18,6 +18,7 @@ from scipy.signal import firwin
 from avaloc.blocks.receiver import Receiver
 from avaloc.hardware.captures import capture_source, write_sigmf
 from avaloc.hardware.simulation import Scene, Tone
+from avaloc.scenarios.crowds import crowd
 from avaloc.scenarios.signals import Samples, beacon, samples_of, simulate, vector
 from avaloc.settings import Settings, override
 
@@ -43,6 +44,7 @@ SCENES = {
     "one imperfect beacon": Scene(beacon=(replace(ONE[0], **FAULTS),)),
     "five, two of them imperfect": Scene(beacon=(*(replace(b, **FAULTS) for b in FIVE[:2]), *FIVE[2:])),
     "one beacon and a steady tone": Scene(beacon=ONE, tone=(Tone(freq_hz=457e3, field=vector(50)),)),
+    "sixteen beacons": crowd(16, seed=20_000),
 }
 
 

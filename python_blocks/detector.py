@@ -18,8 +18,10 @@ from . import messages
 from .dsp.detection import Detector
 from .dsp.frontend.downconverter import BASEBAND_RATE, Downconverter
 from .dsp.frontend.passband import Passband
+from .dsp.report.failures import Failure, FailureLog
 from .dsp.report.rate_check import PATIENCE_S, RateCheck
 from .dsp.report.reporting import Reporter
+from .failure_files import FailureFiles
 from .guard import guarded
 from .live import LiveSetting, checked
 from .message_output import MessageOutput
@@ -45,6 +47,8 @@ class PulseDetector(TaggedBlock):
     calibration = LiveSetting()
     scale = LiveSetting()
     linear_limit = LiveSetting()
+    traced = True  # a flowgraph that has no use for the stream saves a pass of the matched filter
+    failure_files: FailureFiles | None = None
 
     def __init__(
         self,
@@ -70,6 +74,7 @@ class PulseDetector(TaggedBlock):
             "linear_limit": linear_limit,
         }
         self._reporter = Reporter(str(receiver))
+        self._failures = FailureLog(self._save)
         self._detector: Detector | None = None
         self._check = RateCheck("")
         self._outbox: list[tuple[Any, Any]] = []
@@ -97,7 +102,15 @@ class PulseDetector(TaggedBlock):
         self._traced = 0
         self._front = None if info.filtered_hz else Downconverter(info, _band(info.rate))
         baseband = self._front.info if self._front else info
-        self._detector = Detector(baseband, self._settings(), self._reporter, self._time(), self.template)
+        self._detector = Detector(
+            baseband,
+            self._settings(),
+            self._reporter,
+            self._time(),
+            self.template,
+            self.traced,
+            self._failures,
+        )
         if self._check.claim != self.provenance.unproven:
             self._check = RateCheck(self.provenance.unproven)
         self._since = self._time(), time.monotonic()
@@ -186,6 +199,9 @@ class PulseDetector(TaggedBlock):
     def _running(self) -> Detector:
         assert self._detector is not None
         return self._detector
+
+    def _save(self, failure: Failure) -> str:
+        return self.failure_files.save(failure, self._running.info) if self.failure_files else ""
 
     def _time(self) -> float:
         return self._detector.time if self._detector else 0.0

@@ -21,6 +21,7 @@ from avaloc.settings import Settings
 from . import messages, pose_chain
 from .bandpass import Bandpass
 from .detector import PulseDetector
+from .failure_files import FailureFiles
 from .guard import Guarded, guarded
 from .heartbeat import Heartbeat
 from .pose_source import PoseNews
@@ -144,6 +145,9 @@ class Receiver:
         source.info = self.info
         bandpass = Bandpass(item, **msgspec.structs.asdict(settings.filter))
         detector = PulseDetector(**msgspec.structs.asdict(settings.detector), receiver=settings.receiver.name)
+        detector.traced = False
+        if settings.receiver.failures:
+            detector.failure_files = FailureFiles(settings.receiver.failures)
         detector.wait_for_delivery = self._delivered.wait
         self._stamp = pose_chain.attach(top, replayed(settings.pose, self.info.name))
         reporting = [source, detector, self._stamp]

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from avaloc import numerics
+from avaloc.blocks.dsp.report.failures import FailureLog
 
 numerics.configure()
 
@@ -34,6 +35,18 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # or each collection would walk through every test
+
+
+@pytest.fixture(autouse=True)
+def strict_detector(monkeypatch):
+    """The detector survives its own failures, which must not let a test pass."""
+
+    def fail(log, error, seconds):
+        raise error
+
+    with monkeypatch.context() as patch:
+        patch.setattr(FailureLog, "add", fail)
+        yield patch
 
 
 @pytest.fixture(scope="session")

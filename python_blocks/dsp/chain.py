@@ -30,7 +30,6 @@ def pulses(source: Source, settings: Settings) -> Iterator[Pulse]:
             at = downconverter.consumed
             clipped = [downconverter.span(at + start, at + stop) for start, stop in chunk.clipped]
             yield from detector.process(downconverter.process(chunk.samples), clipped)
-            detector.trace.clear()
         yield from detector.process(downconverter.flush())
         yield from detector.flush()
 

@@ -22,10 +22,14 @@ from avaloc.standard import CARRIER_HZ
 
 from .faint.weak_signal import WeakSignalSearch
 from .frontend.passband import Passband
+from .interference.nulls import Nulls
+from .model.budget import Budget
 from .model.burst import Timebase, squares
 from .model.noise import NoiseEstimator
-from .pulse_search import HOP, MODEL_THRESHOLD, PulseSearch, Tuning
+from .pulse_search import HOP, MODEL_THRESHOLD, Memory, PulseSearch, Tuning
+from .pursuit.forecast import Forecast
 from .pursuit.matched_filter import MatchedFilterBank, Shape
+from .report.failures import FailureLog
 from .report.health import Monitor
 from .report.noise_floor import FloorMeter
 from .report.reporting import Measurement, Reporter
@@ -44,7 +48,11 @@ class Detector:
         reporter: Reporter,
         start_s: float = 0.0,
         shape: Shape | None = None,
+        traced: bool = False,
+        failures: FailureLog | None = None,
     ) -> None:
+        self._traced = traced
+        self.failures = failures or FailureLog()
         self.info, self._reporter, self._start_s, self._shape = info, reporter, start_s, shape
         default = FilterSettings()
         self._base = Timebase(
@@ -53,25 +61,34 @@ class Detector:
         self._noise = NoiseEstimator(self._base, info.channels)
         self._monitor = Monitor(self._base, self._noise, reporter.antenna)
         self._floor = FloorMeter(info.rate, self._base.band)
+        self._budget = Budget()
+        self._nulls = Nulls(self._base, info.channels, self._budget)
+        self._memory = Memory(
+            self._base, self._noise, self._monitor, Forecast(self._base), self._nulls, self._budget
+        )
+        self._resting = False
         self._weak: WeakSignalSearch | None = None
         self.configure(settings)
-        self._waiting = np.empty((info.channels, 0), complex)
         self._clipped: list[Span] = []
         self.position = 0  # samples taken from the stream, or skipped
         self.skipped = 0
-        self.trace: list[Floats] = []  # the bank's output as E/N0, a value per sample; the caller empties it
+        self.trace: list[Floats] = []  # if `traced`: the bank's E/N0 at each sample. The caller empties it
         self._restart()
 
     def configure(self, settings: DetectorSettings) -> None:
         self._reporter.configure(self.info, settings)
+        bank = MatchedFilterBank(self._base, settings.min_width_s, settings.max_width_s, self._shape)
+        self._tuning = Tuning(settings, bank, self._to_field, self._traced)
+        self._seek_faint(settings)
+
+    def _seek_faint(self, settings: DetectorSettings) -> None:
         widths = settings.min_width_s, settings.max_width_s
         if 10 ** (settings.threshold_db / 10) > MODEL_THRESHOLD:
             self._weak = None  # whoever raises the threshold does not want what lies under it
         elif self._weak is None or self._weak.widths_s != widths:
             self._weak = WeakSignalSearch(
-                self._base, self.info.channels, widths, self._to_field, self._start_s
+                self._base, self.info.channels, widths, self._to_field, self._budget, self._start_s
             )
-        self._tuning = Tuning(settings, MatchedFilterBank(self._base, *widths, self._shape), self._to_field)
 
     @property
     def time(self) -> float:
@@ -80,8 +97,8 @@ class Detector:
     def health(self) -> dict[str, Any]:
         """The detector's share of a Status, as codes and values."""
         reporter = self._reporter
-        return self._monitor.report(self._search.bursts) | {
-            "warning_codes": self._monitor.troubles() + reporter.troubles(),
+        return self._monitor.report(self._search.bursts, self._nulls.count) | {
+            "warning_codes": self._monitor.troubles() + reporter.troubles() + self.failures.troubles(),
             "receiver": reporter.receiver,
             "run": reporter.run,
             "epoch": reporter.epoch,
@@ -104,7 +121,7 @@ class Detector:
                 pulses += self._take(samples[:, begin:end])
             else:
                 pulses += self._miss(end - begin)
-                self.trace.append(np.zeros(end - begin))
+                self._trace_nothing(end - begin)
         return pulses
 
     def skip(self, seconds: float) -> list[Pulse]:
@@ -124,45 +141,117 @@ class Detector:
 
     def flush(self) -> list[Pulse]:
         """Report all that is pending, as at the end of the stream."""
-        fresh, self._waiting = self._waiting, self._waiting[:, :0]
+        count = self._waiting.shape[1]
         pulses = []
-        if self._search.size + fresh.shape[1] >= self._base.samples(_SHORTEST_RUN_S):
-            pulses = self._hop(fresh, last=True)
+        if self._resting or self._search.size + count < self._base.samples(_SHORTEST_RUN_S):
+            self._trace_nothing(count)
         else:
-            self.trace.append(np.zeros(fresh.shape[1]))
+            pulses = self._guarded_tick(count, last=True)
         self._restart()
         return pulses
 
+    def _trace_nothing(self, count: int) -> None:
+        if self._traced:
+            self.trace.append(np.zeros(count))
+
     def _restart(self) -> None:
-        self._search = PulseSearch(self._base, self._noise, self._monitor, self.position, self._start_s)
-        self._clipped = [span for span in self._clipped if span.stop > self.position]
+        self._waiting = np.empty((self.info.channels, 0), complex)
+        self._noise.forget()
+        self.failures.forget_samples()
+        self._nulls.forget_samples()
+        self._search_anew()
+
+    def _search_anew(self) -> None:
+        """From the first waiting sample on."""
+        self._heard = 0  # of the waiting samples, which then wait only for a hop
+        origin = self._unheard
+        self._search = PulseSearch(self._memory, origin, self._start_s)
+        self._clipped = [span for span in self._clipped if span.stop > origin]
 
     def _take(self, samples: Array) -> list[Pulse]:
         self.position += samples.shape[1]
         self._waiting = np.concatenate([self._waiting, samples], axis=1)
         pulses: list[Pulse] = []
-        while True:
-            # Hops end where the bandpass's frames do, so that no sample waits for both.
-            search = self._search
-            count = HOP - (search.origin + search.size + 2 * self._base.ringing) % HOP
-            if not search.size and count < HOP // 2:
-                count += HOP
-            if self._waiting.shape[1] < count:
-                return pulses
-            fresh, self._waiting = self._waiting[:, :count], self._waiting[:, count:]
-            pulses += self._hop(fresh, last=False)
+        while (end := self._next_tick()) <= self._waiting.shape[1]:
+            pulses += self._guarded_tick(end, last=False)
+        return pulses
 
-    def _hop(self, fresh: Complexes, last: bool) -> list[Pulse]:
-        first = self._search.origin + self._search.size
-        self._clipped += self._compressed(fresh, first)
-        if reading := self._floor.add(fresh, self._start_s + first / self.info.rate):
+    def _guarded_tick(self, end: int, last: bool) -> list[Pulse]:
+        later = self._waiting[:, end:]
+        try:
+            return self._tick(end, last)
+        except Exception as error:  # whatever it is, the next victim must still be heard
+            self.failures.add(error, end / self.info.rate)
+            self._trace_nothing(end)
+            self._waiting = later
+            self._start_afresh()
+            return []
+
+    def _tick(self, end: int, last: bool) -> list[Pulse]:
+        """Take the waiting samples up to `end`."""
+        self._hear(end)
+        if self._resting:
+            self._rest()
+        elif last or self._search.is_due(end):
+            self._resting = self._budget.is_spent
+            return self._hop(last or self._resting)
+        return []
+
+    @property
+    def _unheard(self) -> int:
+        """The stream's first sample that no tick has taken."""
+        return self.position - self._waiting.shape[1] + self._heard
+
+    def _next_tick(self) -> int:
+        """Among the waiting samples. Ticks fall where the bandpass's frames end, so none waits for both."""
+        count = HOP - (self._unheard + 2 * self._base.ringing) % HOP
+        if not (self._search.size or self._heard) and count < HOP // 2:
+            count += HOP
+        return self._heard + count
+
+    def _hear(self, end: int) -> None:
+        fresh = self._waiting[:, self._heard : end]
+        self.failures.hear(fresh)
+        self._monitor.hear(fresh)
+        self._nulls.hear(fresh)
+        if reading := self._floor.add(fresh, self._start_s + self._unheard / self.info.rate):
             self._reporter.antenna.measure(reading)
+            self._nulls.floor = reading.density * self.info.rate
+        self._budget.earn(fresh.shape[1] / self.info.rate)
+        self._heard = end
+
+    def _pop_heard(self) -> Complexes:
+        heard = self._waiting[:, : self._heard]
+        self._waiting = self._waiting[:, self._heard :]
+        self._heard = 0
+        return heard
+
+    def _rest(self) -> None:
+        """Leave samples unsearched. Unlike a higher threshold, that hides no beacon for good."""
+        self._trace_nothing(self._pop_heard().shape[1])
+        self._monitor.pass_over()
+        self._resting = not self._budget.is_rested
+        self._search_anew()
+
+    def _start_afresh(self) -> None:
+        """Drop all that has been learnt, since any of it may be the cause of a failure."""
+        self._noise.reset()
+        self._memory.forecast.clear()
+        self._weak = None
+        self._seek_faint(self._tuning.settings)
+        self._search_anew()
+
+    def _hop(self, last: bool) -> list[Pulse]:
+        fresh = self._pop_heard()
+        self._clipped += self._compressed(fresh, self._search.origin + self._search.size)
         pulses, residual, trace = self._search.hop(fresh, self._clipped, self._tuning, last)
         self._clipped = [span for span in self._clipped if span.stop > self._search.origin]
-        self.trace.append(trace)
         if self._weak:
             pulses += self._weak.process(residual, last)
-        return list(map(self._report, pulses))
+        reported = list(map(self._report, pulses))
+        if self._traced:
+            self.trace.append(trace)
+        return reported
 
     def _compressed(self, fresh: Complexes, first: int) -> list[Span]:
         """Where a channel is over the amplifiers' linear limit."""
@@ -180,5 +269,6 @@ class Detector:
         return pulse
 
     def _to_field(self, offset_hz: float) -> Complexes:
-        gain = max(0.5, float(self._base.band.gain(offset_hz)))
+        band = self._base.band
+        gain = 1.0 if abs(offset_hz) < band.bandwidth_hz else max(0.5, float(band.gain(offset_hz)))
         return self._reporter.correction(CARRIER_HZ + offset_hz) / gain

@@ -14,15 +14,19 @@ import numpy as np
 
 from avaloc.arrays import Complexes, Floats
 from avaloc.hardware.stream import Span
+from avaloc.records import Flag
 from avaloc.settings.signal import DetectorSettings
 
 from .faint.weak_signal import Residual
 from .fit.artefacts import continues, is_cut_tone
 from .fit.edges import is_clear
 from .fit.final_fit import final_fit
+from .interference.nulls import Nulls
+from .model.budget import Budget, Step
 from .model.burst import Burst, Timebase, overlap, within
 from .model.noise import NoiseEstimator
 from .model.window import SignalWindow
+from .pursuit.forecast import Forecast
 from .pursuit.matched_filter import MatchedFilterBank
 from .pursuit.matching_pursuit import MatchingPursuit
 from .report.classifier import LONG, BurstClassifier, BurstKind
@@ -34,6 +38,8 @@ HOP = 400  # samples: two of the bandpass's frames
 MODEL_THRESHOLD = 29.6  # weaker bursts are not modelled; a higher setting only limits what is reported
 
 _GUARD_S = 0.17
+_CLEAR_GUARD_S = 0.08  # what `_is_over` asks of a pulse with sharp edges
+_LATENCY_S = 0.45  # from a pulse's end to its record, which leaves room for a vague edge within 0.5 s
 _SETTLED_NOISE = 300  # independent samples behind its estimate
 _EDGE_CAUTION = 30  # a slow edge would pass for a jump of the noise
 _ONSET_S = 0.05
@@ -41,6 +47,7 @@ _FINAL_S = 0.4  # a hop and the guard: older samples will not prove to hold a pu
 _CLEAR_TONE = 0.3  # per sample; a fainter one needs the whole window to be told from pulses
 _STILL_TONE_S, _MOVING_TONE_S = 1.5, 0.7
 _TONE_MISFIT = 1e-4
+_FAINT_NULL = 5.0  # times as deep again: the weak-signal search hears 7 dB further down
 _WINDOW_S = 2.6
 _RECALL_S = 0.4  # a finished burst that ended longer than this before another has no bearing on it
 
@@ -53,6 +60,18 @@ class Tuning(NamedTuple):
     settings: DetectorSettings
     bank: MatchedFilterBank
     to_field: Callable[[float], Complexes]  # from the stream's unit, at an offset in Hz
+    traced: bool  # whether anyone wants the bank's output
+
+
+class Memory(NamedTuple):
+    """What outlasts a gap."""
+
+    base: Timebase
+    noise: NoiseEstimator
+    monitor: Monitor
+    forecast: Forecast
+    nulls: Nulls
+    budget: Budget
 
 
 class Hop(NamedTuple):
@@ -64,34 +83,50 @@ class Hop(NamedTuple):
 class PulseSearch:
     """It begins at the stream's sample `origin`. The stream's own first sample is at `start_s`."""
 
-    def __init__(
-        self, base: Timebase, noise: NoiseEstimator, monitor: Monitor, origin: int, start_s: float
-    ) -> None:
-        self._base, self._noise, self._monitor, self._start_s = base, noise, monitor, start_s
+    def __init__(self, memory: Memory, origin: int, start_s: float) -> None:
+        self._base, self._noise, self._monitor, self._forecast, self._nulls, self._budget = memory
+        self._start_s = start_s
         self.origin = self._passed = origin  # of the window, and of the next residual
-        self._samples = np.empty((len(noise.density), 0), complex)  # less the finished bursts
+        self._samples = np.empty((len(self._noise.density), 0), complex)  # less the finished bursts
         self._weak_pulses = self._samples  # what of those the weak-signal search is to hear
         self._spikes = self._excess_variance = np.empty(0)
         self._last_match = 0.0
         self._unsearched = 0  # samples before the next hop that it must search again
         self.bursts: list[Burst] = []
         self._finished: list[Burst] = []
-        noise.forget()
 
     @property
     def size(self) -> int:
         return int(self._samples.shape[1])
 
+    def is_due(self, count: int) -> bool:
+        """Whether to search `count` new samples now, or to wait for a second hop, which halves the cost."""
+        base, end = self._base, self.size + count
+        if count > HOP or not self._budget.is_ample:
+            return count > HOP
+        if self._unsearched or self._noise.count < _SETTLED_NOISE:
+            return True
+        deadline = end + HOP - base.samples(_LATENCY_S)
+        if any(burst.stop < deadline or _is_delicate(burst) for burst in self.bursts):
+            return True
+        # A pulse is best fitted once, as soon as it is over.
+        now, guard = self.origin + end, base.samples(_CLEAR_GUARD_S)
+        if self._forecast.is_sending(now - guard, now):
+            return False
+        return self._forecast.is_sending(now - HOP - guard, now) or self._forecast.is_sending(
+            now + HOP - guard, now + HOP
+        )
+
     def hop(self, fresh: Complexes, clipped: list[Span], tuning: Tuning, last: bool) -> Hop:
         """`clipped` counts from the stream's start. With `last`, all that is pending is reported."""
-        self._settings, self._bank, self._calibration = tuning
+        self._settings, self._bank, self._calibration, traced = tuning
+        self._budget.spend(Step.HOP, fresh.shape[1])
         self._slide(fresh)
-        self._monitor.hear(fresh)
         self._noise.set_peak(self._monitor.peak)
-        trace = np.zeros(fresh.shape[1])
-        pursuit = self._search(trace, last)
-        trace[trace == 0] = self._last_match  # until the hop's first filter is due
-        self._last_match = trace[-1] if trace.size else 0.0
+        pursuit = self._search(fresh.shape[1])
+        if self._update_nulls():
+            pursuit = self._search(fresh.shape[1], again=True)
+        trace = self._trace(pursuit, fresh.shape[1]) if traced else np.empty(0)
         window = pursuit.window
         self._mark_tones(window)
         residual = self._pass_on(pursuit, last)
@@ -106,6 +141,40 @@ class PulseSearch:
         self._settle_tones(pursuit)
         self._monitor.observe(window, fresh.shape[1], self.bursts + self._finished, pursuit.exhausted)
         return Hop(pulses, residual, trace)
+
+    def _update_nulls(self) -> bool:
+        """Returns whether a null has deepened. Plain tones and foreseen pulses give no cause to look."""
+        plain = all(burst.foreseen or (burst.steady and not burst.order) for burst in self.bursts)
+        if plain and not self._nulls.is_stale:
+            return False
+        self._nulls.look(self._noise.density)
+        return self._noise.set_null(self._nulls.cov)
+
+    def _trace(self, pursuit: MatchingPursuit, count: int) -> Floats:
+        """The bank's output, with the pulses in and the tones out."""
+        window = pursuit.window
+        samples = window.residual.copy()
+        for burst in self.bursts:
+            if not burst.steady:
+                part = burst.support(window.size, self._base)
+                samples[:, part] += pursuit.model.fit_of(burst).wave(burst, part)
+        tones = window.misfit(burst for burst in self.bursts if burst.steady)
+        trace = self._bank.trace(samples, 1 / (1 + window.spikes + window.excess_variance + tones), count)
+        trace[trace == 0] = self._last_match
+        self._last_match = trace[-1] if count else 0.0
+        return trace
+
+    def _expected(self, count: int) -> list[Burst]:
+        """The pulses that are due in the last `count` samples, and have not been found yet."""
+        end = self.origin + self.size
+        pulses = []
+        for due in self._forecast.pulses(end - count + self._base.ringing, end - 2):
+            pulse = due.shifted(-self.origin)
+            if not any(known.is_like(pulse, self._base) for known in self.bursts):
+                pulse.coef = pulse.coef @ self._noise.whitener.T
+                pulse.clip(self.size)
+                pulses.append(pulse)
+        return pulses
 
     def _pass_on(self, pursuit: MatchingPursuit, last: bool) -> Residual:
         """Weak pulses stay in, so that their train is not mistaken for another that shares a few of them."""
@@ -126,7 +195,11 @@ class PulseSearch:
             elif burst in self.bursts:
                 samples += pursuit.model.fit_of(burst).wave(burst, part)
         self._passed = self.origin + part.stop
-        return Residual(self.origin + first, samples, weights, [], self._colourer)
+        colourer = self._colourer
+        if self._nulls.count:  # adding pulses up would bring out what the null leaves
+            colourer = np.linalg.cholesky(colourer @ colourer.conj().T + _FAINT_NULL * self._noise.null)
+            samples = np.linalg.solve(colourer, self._colourer) @ samples
+        return Residual(self.origin + first, samples, weights, [], colourer)
 
     def _slide(self, fresh: Complexes) -> None:
         drop = max(0, self._samples.shape[1] + fresh.shape[1] - self._base.samples(_WINDOW_S))
@@ -200,42 +273,39 @@ class PulseSearch:
         # Noise that is known from few samples exceeds a threshold more often.
         return wanted * (1 + min(wanted, MODEL_THRESHOLD) / (2 * self._noise.count))
 
-    def _search(self, trace: Floats, last: bool) -> MatchingPursuit:
+    def _search(self, count: int, again: bool = False) -> MatchingPursuit:
         """Find the bursts and measure the noise. Each needs the other, so go again while the noise jumps."""
         noise, size = self._noise, self._samples.shape[1]
         # What is loud at the very end may be the start of a pulse.
         end = max(min(size, HOP), size - self._base.samples(_ONSET_S))
-        recent = slice(max(0, end - HOP), end)
-        measured = not noise.count
-        if measured:
+        recent = slice(max(0, end - max(HOP, count)), end)
+        measured = again or not noise.count
+        if not noise.count:
             noise.update(*noise.spectrum(self._samples[:, recent])[1:])
-        patient = not (last or self._unsearched or self._spikes.any()) and noise.count > _SETTLED_NOISE
-        since, self._unsearched = size - len(trace) - self._unsearched, 0
-        effort = 0
+        since, self._unsearched = size - count - self._unsearched, 0
         for attempt in range(4):
             window = SignalWindow(
-                self._base, noise.whitener @ self._samples, self._spikes, self._excess_variance.copy()
+                self._base,
+                noise.whitener @ self._samples,
+                self._spikes,
+                self._excess_variance.copy(),
+                self._budget,
             )
             wanted = min(MODEL_THRESHOLD, 10 ** (self._settings.threshold_db / 10))
             pursuit = MatchingPursuit(window, self._bank, self.bursts, self._threshold(wanted))
-            trace[:], window.effort = 0, effort
-            pursuit.run(since, size - len(trace), trace, patient and not attempt)
-            effort = window.effort
+            pursuit.run(since, size - count, () if attempt or again else self._expected(count))
             self._colourer, self._whitener = noise.colourer, noise.whitener
-            if pursuit.waiting:
-                self._unsearched = len(trace)
-                break
             misfit = window.misfit(self.bursts, edges=1 + _EDGE_CAUTION)
             for burst in self.bursts + self._finished:
                 if burst.waveform:  # it has taken the noise along its field too
                     misfit[burst.waveform.part] = np.inf
             weights = 1 / (1 + window.spikes + self._excess_variance + misfit)[recent]
-            if attempt == 3 or weights.mean() < 0.3 or (len(trace) < HOP // 2 and not measured):
+            if attempt == 3 or weights.mean() < 0.3 or (count < HOP // 2 and not measured):
                 break
-            _, cells, count = noise.spectrum(noise.colourer @ window.residual[:, recent], weights)
-            if not noise.update(cells, count, replace=measured) or pursuit.exhausted:
+            _, cells, independent = noise.spectrum(noise.colourer @ window.residual[:, recent], weights)
+            if not noise.update(cells, independent, replace=measured) or pursuit.exhausted:
                 break
-            measured, since = True, min(since, size - 2 * HOP)
+            measured, since = True, min(since, size - count - HOP)
         return pursuit
 
     def _finish(self, pursuit: MatchingPursuit, due: list[Burst], spans: list[Span]) -> list[Measurement]:
@@ -251,15 +321,20 @@ class PulseSearch:
             fit = final_fit(group)
             others = finished + fit.bursts + [burst for burst in self.bursts if burst not in group.bursts]
             classifier = BurstClassifier(window, others, clipped, self._settings, threshold)
-            measurer = Measurer(fit, classifier, self._to_field, origin_s)
             pairs = sorted(zip(group.bursts, fit.bursts, strict=True), key=lambda pair: pair[1].start)
-            for searched, burst in (pair for pair in pairs if pair[0] in due):
+            pairs = [pair for pair in pairs if pair[0] in due]
+            measurer = Measurer(fit, classifier, self._to_field, origin_s, [pair[1] for pair in pairs])
+            for searched, burst in pairs:
+                self._budget.spend(Step.FINISH, len(others))
                 found = classifier.classify(burst)
                 self._note(burst, found.kind, origin_s, window.size)
                 self.bursts.remove(searched)
                 if found.kind is BurstKind.PULSE:
-                    pulses.append(measurer.measure(burst, found.noise, pursuit.exhausted))
-                if found.kind is not BurstKind.NOISE:
+                    pulses.append(measurer.measure(burst, found, pursuit.exhausted))
+                    self._remember(
+                        burst, Flag.UNRESOLVED not in pulses[-1].flags and not found.outside, window
+                    )
+                if found.kind not in (BurstKind.NOISE, BurstKind.UNKEYED):
                     part = burst.support(window.size, self._base)
                     self._samples[:, part] -= (wave := self._colourer @ fit.wave(burst, part))
                     if not is_clear(burst, window):
@@ -269,6 +344,14 @@ class PulseSearch:
                 elif found.noise is not None:  # it stays, and may yet prove to be the start of a long pulse
                     self._excess_variance[burst.reach(window.size, 0)] += np.linalg.eigvalsh(found.noise)[-1]
         return pulses
+
+    def _remember(self, burst: Burst, is_resolved: bool, window: SignalWindow) -> None:
+        if is_clear(burst, window) and math.isfinite(burst.stop - burst.start):
+            pulse = burst.shifted(self.origin)
+            pulse.coef = burst.coef @ self._colourer.T
+            pulse.foreseen = True
+            pulse.familiar = is_resolved
+            self._forecast.hear(pulse)
 
     def _note(self, burst: Burst, kind: BurstKind, origin_s: float, size: int) -> None:
         self._monitor.note(kind, burst)
@@ -286,3 +369,8 @@ class PulseSearch:
 
     def _to_field(self, offset_hz: float) -> Complexes:
         return self._calibration(offset_hz) @ self._colourer
+
+
+def _is_delicate(burst: Burst) -> bool:
+    """A tone that changes, or one that is not known to be one yet, cannot be carried far ahead."""
+    return bool(burst.order) if burst.steady else burst.start == -math.inf

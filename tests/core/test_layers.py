@@ -30,7 +30,8 @@ FORBIDDEN = {
     "src/avaloc/scenarios/*.py": ("avaloc.cli", "tests", "benchmarks"),
     "tests/**/*.py": ("benchmarks",),
 }
-DSP_FOLDERS = ("frontend", "model", "fit", "pursuit", "report", "faint")  # each imports only earlier ones
+# Each imports only earlier ones.
+DSP_FOLDERS = ("frontend", "model", "interference", "fit", "pursuit", "report", "faint")
 SOURCES = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
 
 

@@ -74,8 +74,11 @@ def test_gains_that_drift_are_no_death():
 def test_a_steep_fall_is_told_as_a_doubt_until_a_beacon_is_heard():
     contents = {"noise": all_round(20, stop_s=8), "beacon": (beacon(30, start_s=16),)}
     _, statuses = listen(recording(scene(**contents), 19))
-    codes = {round(status.t): [note.code for note in status.warning_codes] for status in statuses}
-    assert codes[14] == ["gone_quiet"] and codes[19] == [] and not any(map(named, statuses))
+    doubts = {
+        tuple(note.code for note in status.warning_codes) for status in statuses if 13.5 < status.t < 16
+    }
+    assert doubts == {("gone_quiet",)}
+    assert statuses[-1].warning_codes == [] and not any(map(named, statuses))
 
 
 def test_a_beacon_that_is_still_heard_refutes_a_death():

@@ -8,16 +8,21 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from avaloc.arrays import Array, Bools, Complexes, Floats
 
+from ..fit import keying
 from ..model.burst import squares
 
 _BLOCK = 4  # samples that are summed once the carrier is out: the resolution of the edges
 _CAP = 20.0  # E/N0: the most that one pulse can add, so that no single event makes a train
 _HEARD = 0.6  # of a slot, for it to count
 _FEWEST = 4
+_CLEAR_WIDTHS = 1.2  # around a pulse's middle, beyond which its vague edges leave nothing
+_FLANK_SIGMAS = 3.5  # a train that is refused by mistake takes many seconds to come back
+_VAGUE_WIDTHS = 1.4  # the same, for a test that a little of the pulse would mislead
+_LINE = 17.0  # E/N0, which noise reaches on one of 300 carriers once in 500 times
 _NOISE_SLACK = 1.1  # a slot's power over the noise's, by chance
 
 
@@ -48,11 +53,15 @@ class Slots(NamedTuple):
     def where(self, chosen: Bools) -> "Slots":
         return Slots._make(column[chosen] for column in self)
 
-    def stand_out(self, count: int) -> bool:
-        """Whether the latest few together are two standard deviations over the noise."""
+    def stand_out(self, count: int, sigmas: float) -> bool:
+        """Whether the latest few together are so many standard deviations over the noise."""
         latest = self.energies[-count:]
         noise = self.phasors.shape[1] * len(latest)
-        return bool(latest.sum() > noise + 2 * math.sqrt(noise))
+        return bool(latest.sum() > noise + sigmas * math.sqrt(noise))
+
+    def typical_energy(self, count: int) -> float:
+        """Of the latest few, beyond the noise. A median, so that a few strong ones do not count for more."""
+        return float(np.median(self.energies[-count:])) - self.phasors.shape[1] + 1 / 3
 
     def significance(self) -> tuple[float, int]:
         """−ln of the chance that noise gives as much in the latest few, and how many give the most.
@@ -131,14 +140,47 @@ class TrainFit:
         return Slots(middles[heard], phasors, variances, squares(phasors).sum(axis=1) / variances)
 
     def between(self) -> float:
-        """The carrier's power between the pulses, over its power in them. A steady tone gives 1."""
-        train, channels = self.train, len(self._blocks)
+        """The carrier's power between the pulses, as an E/N0 over a pulse's width."""
+        train = self.train
         middles = train.middles(self._origin, self._origin + self._count * _BLOCK)
-        width = min(train.width, train.period - 1.2 * train.width)
-        count = max(1, int((train.period - 1.2 * train.width) / width))
+        pause = train.period - _CLEAR_WIDTHS * train.width
+        width = min(train.width, pause)
+        count = int(pause / width)
         pauses = middles[:-1, None] + train.period / 2 + width * (np.arange(count) - (count - 1) / 2)
-        on = self._score(middles, train.width) / len(middles) / train.width
-        return float(self._score(pauses.ravel(), width) / pauses.size / width / max(on, channels * 1e-9))
+        piecewise = float(self._score(pauses.ravel(), width)) / pauses.size / width
+        return train.width * max(piecewise, self._steady_power())
+
+    def goes_on(self, slots: Slots, rate: float, band_hz: float) -> bool:
+        """Whether its field goes on beside the slots on a nearby carrier, as one that sweeps does."""
+        train = self.train
+        along = np.linalg.eigh(slots.phasors.T @ slots.phasors.conj())[1][:, -1].conj()
+        flanks = keying.Flanks(band_hz)
+        length = keying.FLANK_S * rate
+        apart = min(_VAGUE_WIDTHS * train.width + length, train.period) / 2 + _BLOCK
+        starts, stops = self._edges(np.append(slots.middles - apart, slots.middles + apart), length)
+        for first, last in zip(starts, stops, strict=True):
+            if last > first:
+                wave = along @ self._samples[:, first:last].reshape(len(along), -1)
+                flanks.add(
+                    wave, self._weights[last] - self._weights[first], train.omega * rate / math.tau, rate
+                )
+        inside = float(np.mean((slots.energies - len(along)) * slots.variances))
+        return bool(flanks.power(2 * inside, _FLANK_SIGMAS))
+
+    def _steady_power(self) -> float:
+        """Per sample, of a line that keeps its phase from pause to pause, which shows at far less power."""
+        train = self.train
+        t = self._origin + _BLOCK * (np.arange(self._count) + 0.5)
+        since = (t - train.middle + train.period / 2) % train.period - train.period / 2
+        quiet = np.abs(since) > _CLEAR_WIDTHS * train.width / 2
+        weight = float(np.diff(self._weights) @ quiet)
+        bins = fft.next_fast_len(2 * self._count)
+        apart = 2 * math.pi * fft.fftfreq(bins, _BLOCK) - (train.omega - self._omega)
+        spectra = fft.fft(self._blocks * quiet, bins)[:, np.abs(apart) < math.pi / train.width]
+        energy = float(squares(spectra).sum(axis=0).max()) / (weight + 1e-9)
+        if energy < _LINE:
+            return 0.0
+        return (energy - len(self._blocks)) / weight * self._usual / _BLOCK
 
     def _edges(self, middles: Floats, width: Floats | float) -> tuple[Array, Array]:
         first, last = ((middles + side * width / 2 - self._origin) / _BLOCK + 0.5 for side in (-1, 1))

@@ -20,6 +20,8 @@ from avaloc.arrays import Array, Complexes, Floats
 from avaloc.hardware.stream import Span
 from avaloc.records import Flag
 
+from ..fit import keying
+from ..model.budget import Budget, Step
 from ..model.burst import Timebase
 from ..pursuit.matched_filter import Template, merging
 from ..report.classifier import LONG, SHORT
@@ -37,6 +39,8 @@ _CANDIDATE_SIGMAS = 6.3  # noise reaches it in one batch in ten
 _ACQUIRE, _HOLD = 33.0, 9.0
 _OWN_PROOF = 20.0  # less than _ACQUIRE, since the train's place is known
 _ALIVE, _SENDING = 6, 3  # the latest pulses that must stand out of the noise, to be followed and to be sent
+_ON_SIGMAS = 2.0
+_RETURN_SIGMAS = 3.5  # after a silence. Three pulses of 9 dB reach it 97 times in 100
 _WORTH_SENDING = 1.5  # a slot's energy over the noise's mean: at 9 dB, 19 in 20 have it
 _BACKLOG = 4  # pulses that are sent of a new train's past
 _MAX_BETWEEN = 0.35  # of the carrier's power in the pulses. With more between them, it is a tone
@@ -59,6 +63,7 @@ class Residual(NamedTuple):
 class _FaintTrack:
     train: Train
     sent: float  # the middle of its last slot that was dealt with
+    is_silent: bool = False  # its latest slots held nothing
 
 
 class WeakSignalSearch:
@@ -70,14 +75,17 @@ class WeakSignalSearch:
         channels: int,
         widths_s: tuple[float, float],
         to_field: Callable[[float], Complexes],
+        budget: Budget,
         start_s: float = 0.0,
     ) -> None:
+        self._budget = budget
         self._to_field, self._start_s = to_field, start_s
         self.widths_s = shortest, longest = widths_s
         self._merge = merging(base)
         self._rate = base.rate / self._merge
         self._power = channels * base.merged_noise_power(self._merge)
         self._band_hz = min(_BAND_HZ, base.band.bandwidth_hz)
+        self._flat_hz = min(keying.BAND_HZ, base.band.bandwidth_hz)
         self._widths = SHORT * shortest * self._rate, LONG * longest * self._rate
         widths = sorted({min(max(w, shortest), longest) for w in _WIDTHS_S})
         self._folds = [
@@ -169,6 +177,7 @@ class WeakSignalSearch:
         return samples * kept, weights * kept
 
     def _fit(self, train: Train, others: list[_FaintTrack]) -> TrainFit:
+        self._budget.spend(Step.TRAIN, len(self._weights))
         return TrainFit(*self._without(others), self._origin, self._power, train)
 
     def _acquire(self, candidate: Candidate) -> list[Measurement]:
@@ -180,7 +189,7 @@ class WeakSignalSearch:
             return []  # it may yet grow
         for fold in self._folds:
             fold.forget(offset_hz, 1.5 * self._rate / min(width, train.width))
-        refusal = "too weak" if score < _ACQUIRE else self._refusal(fit)
+        refusal = "too weak" if score < _ACQUIRE else self._refusal(fit, slots, count)
         log.debug(
             "%.3f s: %s, score %.0f: %s",
             self._now_s,
@@ -193,12 +202,14 @@ class WeakSignalSearch:
         self._tracks.append(track := _FaintTrack(train, slots.middles[-min(count, _BACKLOG)] - train.period))
         return self._send(track, slots, count)
 
-    def _refusal(self, fit: TrainFit) -> str:
+    def _refusal(self, fit: TrainFit, slots: Slots, count: int) -> str:
         train = fit.train
         if not self._is_legal(train):
             return "no beacon's width or period"
-        if fit.between() > _MAX_BETWEEN:
+        if fit.between() > _MAX_BETWEEN * slots.typical_energy(count):
             return "its carrier goes on between the pulses"
+        if fit.goes_on(slots, self._rate, self._flat_hz):
+            return "its carrier sweeps on beside the pulses"
         for known in (track.train for track in self._tracks):
             apart = abs(math.remainder(known.middle - train.middle, known.period))
             if (
@@ -220,9 +231,11 @@ class WeakSignalSearch:
         fit = self._fit(track.train, [])
         track.train, slots = fit.refine(0.2), fit.slots()
         score, count = slots.significance()
-        if score > _HOLD and slots.stand_out(_ALIVE) and self._is_legal(track.train):
+        sigmas = _RETURN_SIGMAS if track.is_silent else _ON_SIGMAS
+        if score > _HOLD and slots.stand_out(_ALIVE, sigmas) and self._is_legal(track.train):
             pulses = self._send(track, slots, count)
-            return pulses if slots.stand_out(_SENDING) else []
+            track.is_silent = not slots.stand_out(_SENDING, sigmas)
+            return [] if track.is_silent else pulses
         log.debug("%.3f s: %s: faded, or grown clear", self._now_s, self._describe(track.train))
         self._tracks.remove(track)
         return []

@@ -13,6 +13,7 @@ from ..model.window import SignalWindow
 from .waveform import spread
 
 _EDGE_VARIANCE = 13.0  # two vague edges make a weak pulse's amplitude vary by this over (E/N0)², relatively
+_EDGE_BLUR = 0.4  # of a measured waveform's resolution in time, by sweeping pulses of 24 to 40 dB
 _SLOW_EDGE_S = 0.02
 _SPARE_TERMS = 4  # beyond those that motion needs. They show how much ripple the others have taken up
 _SLOW_RIPPLE = 4.0  # a sine of about one cycle is off its mean by twice the bend that it shows
@@ -45,12 +46,13 @@ def amplitude(window: SignalWindow, burst: Burst) -> Amplitude:
     _, samples, freedom = burst.waveform
     body = burst.reach(window.size, 0)
     share = min(freedom / energy, 0.5)  # of the waveform's power that is noise. Half is in the envelope
+    blur = _EDGE_BLUR * burst.length(window.size) / max(freedom, 1.0) / (1 + burst.power)
     return Amplitude(
         phasor * math.sqrt(1 - share / 2),
         variance / (1 - share),
         scale_variance + (share / 4) ** 2 + _cut_sidebands(window, burst, burst.waveform) ** 2,
         spread(samples[within(body, burst.waveform.part)]) * (_WANDER + 2 / math.sqrt(energy)),
-        burst.length(window.size) * (share / 4) + window.base.samples(_SLOW_EDGE_S) / 20,
+        burst.length(window.size) * (share / 4) + blur + window.base.samples(_SLOW_EDGE_S) / 20,
     )
 
 

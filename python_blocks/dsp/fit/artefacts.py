@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..model.burst import Burst, squares
+from ..model.burst import Burst, clamp, squares
 from ..model.window import SignalWindow
 
 _SHARED_EDGE_S = 0.004
@@ -52,7 +52,7 @@ def are_parallel(a: Burst, b: Burst, window: SignalWindow, least: float) -> bool
         (begin, end), (first, last) = a.extent(size), b.extent(size)
         low, high = sorted((max(begin, first), min(end, last)))
         t = low - window.context + _SPREAD * (high - low + 2 * window.context)
-        u, v = (x.polynomials(size, t.clip(*x.extent(size)), len(x.coef) - 1).T @ x.coef for x in (a, b))
+        u, v = (x.polynomials(size, clamp(t, *x.extent(size)), len(x.coef) - 1).T @ x.coef for x in (a, b))
     noise = max((_CHANCE + _CHANCE_PER_TERM * x.order) / max(1.0, x.significance()) for x in (a, b))
     product = squares(u).sum(axis=1) @ squares(v).sum(axis=1)
     return bool(squares((u.conj() * v).sum(axis=1)).sum() >= (least - noise) * product)
@@ -67,12 +67,9 @@ def _share_a_carrier(a: Burst, b: Burst, window: SignalWindow) -> bool:
 def is_fragment(piece: Burst, pulse: Burst, window: SignalWindow) -> bool:
     """Whether the two are one pulse with one waveform, and not two transmitters whose fields are parallel."""
     size, near = window.size, window.context
-    if (
-        piece.is_tone
-        or pulse.is_tone
-        or not piece.touches(pulse, near)
-        or piece.energy(size) > pulse.energy(size)
-    ):
+    if (piece.familiar and pulse.familiar) or not piece.touches(pulse, near):
+        return False
+    if piece.is_tone or pulse.is_tone or piece.energy(size) > pulse.energy(size):
         return False
     (begin, end), (first, last) = piece.extent(size), pulse.extent(size)
     tolerance = _tolerance(piece, pulse, window)
@@ -147,12 +144,18 @@ def is_cut_tone(piece: Burst, bursts: list[Burst], window: SignalWindow) -> bool
     return any(
         (rest.steady or (min(piece.start, rest.start), max(piece.stop, rest.stop)) == (-math.inf, math.inf))
         and rest.touches(cover, near)
-        and not rest.touches(piece, -near)
+        and _meet_only_under(piece, rest, cover, near)
         and _are_one_carrier(piece, rest, window)
         for cover in bursts
         if piece.power < _SPUR * cover.power and piece.touches(cover, near)
         for rest in bursts
     )
+
+
+def _meet_only_under(a: Burst, b: Burst, cover: Burst, margin: float) -> bool:
+    """Under a far stronger pulse, their edges may be anywhere."""
+    begin, end = max(a.start, b.start), min(a.stop, b.stop)
+    return end < begin + margin or (cover.start - margin < begin and end < cover.stop + margin)
 
 
 def _are_one_carrier(a: Burst, b: Burst, window: SignalWindow) -> bool:

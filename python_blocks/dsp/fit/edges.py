@@ -6,6 +6,7 @@ import numpy as np
 
 from avaloc.arrays import Array, Complexes
 
+from ..model.budget import Step
 from ..model.burst import Burst, overlap, squares, within
 from ..model.window import SignalWindow
 from .joint_fit import SHARP_POWER, JointFit
@@ -37,7 +38,7 @@ def move_edges(fit: JointFit, burst: Burst, held: bool = False) -> bool:
     sums = _running_gain(fit, burst, part) if held or beneath else _running_sums(fit, burst, part)
     body = burst.reach(window.size, 0)
     old = first, last = max(0, body.start - part.start), body.stop - part.start
-    window.spend(3 * sums.size, 4)
+    window.budget.spend(Step.EDGES, sums.size)
     shortest = window.base.samples(_SHORTEST_S)
     for _ in range(1 if clear else 2):
         if first + shortest < sums.shape[1]:
@@ -54,9 +55,14 @@ def move_edges(fit: JointFit, burst: Burst, held: bool = False) -> bool:
     slack = 2 if burst.power > SHARP_POWER else 0
     if not burst.steady and (abs(first - old[0]) > slack or part.start + first <= 1):
         burst.start = -math.inf if part.start + first <= 1 else part.start + first - 0.5
-    if abs(last - old[1]) > slack or part.start + last >= window.size - 1:
-        burst.stop = math.inf if part.start + last >= window.size - 1 else part.start + last - 0.5
-    return before != (burst.start, burst.stop)
+    if part.start + last < window.size - 1:
+        if abs(last - old[1]) > slack:
+            burst.stop = part.start + last - 0.5
+    elif not (burst.foreseen and burst.stop > window.size):  # the samples have no better guess
+        burst.stop = math.inf
+    moved = before != (burst.start, burst.stop)
+    burst.foreseen &= not moved
+    return moved
 
 
 def _running_sums(fit: JointFit, burst: Burst, part: slice) -> Complexes:

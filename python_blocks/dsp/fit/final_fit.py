@@ -27,6 +27,8 @@ def final_fit(search: JointFit) -> JointFit:
     window.weights = 1 / (known + spikes)
     search.release()
     fit = JointFit(window, [burst.copy() for burst in bursts])
+    if not window.budget.is_ample:
+        return fit
     fit.polish(3, tolerance=2.0)
     # A weak pulse's polynomial must not follow what is too fine for a strong neighbour's own.
     changed = _follow_motion(fit, FINE * max(burst.energy(window.size) for burst in fit.bursts))

@@ -1,13 +1,15 @@
 """Least squares for bursts that share their time: fields linearly, carriers and sharp edges by iteration."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from avaloc.arrays import Complexes, Floats
 
-from ..model.burst import Burst, mean_power, overlap, squares, within
+from ..model.budget import Step
+from ..model.burst import Burst, Shape, mean_power, overlap, squares, unit, within
 from ..model.window import SignalWindow
 
 SHARP_POWER = 2.0  # below this, noise makes the likelihood of an edge too rough for derivatives
@@ -16,15 +18,22 @@ _SWEEPING_S = 0.45  # over less, a polynomial follows any carrier that wanders
 # What one and two more terms must explain. Noise does so once in 5,000 times: Gamma(3) and Gamma(6).
 _ORDER_GAINS = np.array([13.0, 17.0])
 _NEEDLESS_ORDER = 8.0
+_IDLE_STEP = 0.5  # of the tolerance: what all the steps that are left out may be worth together
 
 
-class _Shape(NamedTuple):
-    """A burst's rows in the fit, which hold for as long as `key` does."""
+class _Parameter(NamedTuple):
+    burst: Burst
+    name: str
+    largest_step: float
 
-    key: tuple[float, ...]
-    part: slice
-    ungated: Complexes
-    rows: Complexes
+
+class _NormalEquations(NamedTuple):
+    free: list[_Parameter]
+    matrix: Floats
+    gradient: Floats
+    # A step in a parameter moves the coefficients of each row by that parameter's field times its `moves`.
+    fields: Complexes  # (parameters, channels)
+    moves: Complexes  # (parameters, rows)
 
 
 class JointFit:
@@ -34,7 +43,6 @@ class JointFit:
         self.window, self.bursts = window, bursts
         self.span = slice(0, 0)
         self._model = window.residual[:, :0]
-        self._shapes: list[_Shape | None] = [None] * len(bursts)
         self.solve()
 
     def release(self) -> None:
@@ -47,8 +55,9 @@ class JointFit:
     def solve(self) -> None:
         window = self.window
         self.release()
-        shapes = [self._shape(*pair) for pair in zip(self.bursts, self._shapes, strict=True)]
-        self._shapes[:], self._rows, count = shapes, [], 0
+        self._shapes = shapes = [window.shape(burst) for burst in self.bursts]
+        self._rows = []
+        count = 0
         for shape in shapes:
             self._rows.append(slice(count, count := count + len(shape.rows)))
         self.span = span = slice(min(s.part.start for s in shapes), max(s.part.stop for s in shapes))
@@ -56,7 +65,7 @@ class JointFit:
         for shape, rows in zip(shapes, self._rows, strict=True):
             self.basis[rows, self._columns(shape.part)] = shape.rows
         self._weights = window.weights
-        window.spend((count + 6) * self.basis.shape[1], 2 * len(shapes) + 1)
+        window.budget.spend(Step.SOLVE, (count + 6) * self.basis.shape[1])
         self._weighted = self.basis.conj() * window.weights[span]
         self.gram = gram = self._weighted @ self.basis.T
         gram.flat[:: count + 1] += 1e-12 * gram.diagonal().real + 1e-40
@@ -95,29 +104,8 @@ class JointFit:
     def _columns(self, part: slice) -> slice:
         return within(part, self.span)
 
-    def _shape(self, burst: Burst, known: _Shape | None) -> _Shape:
-        key = (burst.start, burst.stop, burst.omega, burst.order, burst.sweep, burst.pivot, burst.settled)
-        if known and known.key == key and not burst.waveform:
-            return known
-        size, base = self.window.size, self.window.base
-        part = burst.support(size, base)
-        t = np.arange(part.start, part.stop)
-        ungated = (burst.waveform.samples if burst.waveform else burst.carrier(part))[None]
-        if burst.order:
-            ungated = burst.polynomials(size, t) * ungated
-        if burst.waveform:
-            return _Shape((), part, ungated, ungated)
-        delays, rise, _ = base.edge(burst.omega)
-        gate = np.ones(len(t), complex)
-        near = 2 * base.ringing + 1
-        if math.isfinite(burst.start):
-            gate[:near] = np.interp(t[:near] - burst.start, delays, rise)
-        if math.isfinite(burst.stop):
-            gate[-near:] -= np.interp(t[-near:] - burst.stop, delays, rise)
-        return _Shape(key, part, ungated, ungated * gate)
-
-    def _members(self) -> list[tuple[Burst, slice, _Shape]]:
-        return [(b, r, s) for b, r, s in zip(self.bursts, self._rows, self._shapes, strict=True) if s]
+    def _members(self) -> Iterator[tuple[Burst, slice, Shape]]:
+        return zip(self.bursts, self._rows, self._shapes, strict=True)
 
     def innovation(self, since: int) -> float:
         """The most energy that any burst's carrier has in the residual from sample `since` on."""
@@ -128,11 +116,11 @@ class JointFit:
         sums = rows @ self.window.residual[:, part].T
         return float(squares(sums).sum(axis=1).max() / self._weights[part].sum())
 
-    def polish(self, rounds: int = 6, tolerance: float = 0.3) -> float:
-        """Gauss-Newton on the carriers and the sharp edges. Returns the energy gained."""
+    def polish(self, rounds: int = 6, tolerance: float = 0.3, loose: list[Burst] | None = None) -> float:
+        """Gauss-Newton on the carriers and sharp edges of `loose`, or of all. Returns the energy gained."""
         total = 0.0
         for _ in range(rounds):
-            if not (gain := self._newton_step(tolerance)):
+            if not (gain := self._newton_step(tolerance, loose or self.bursts)):
                 break
             self.solve()
             total += gain
@@ -141,86 +129,97 @@ class JointFit:
                 break
         return total
 
-    def _derivatives(self) -> tuple[list[tuple[Burst, str, float]], Complexes]:
-        """Each free parameter with its largest step, and the model's (parameters, channels, span) slopes."""
+    def _slopes(self, loose: list[Burst]) -> tuple[list[_Parameter], Complexes, Complexes, slice]:
+        """The free parameters, and the model's slope by each: a field times a wave, over the given part."""
         size, base = self.window.size, self.window.base
-        free: list[tuple[Burst, str, float]] = []
-        jacobian = np.zeros((3 * len(self.bursts), *self._model.shape), complex)
-        for burst, _, (_, part, ungated, rows) in self._members():
+        free: list[_Parameter] = []
+        fields = []
+        members = [(burst, shape) for burst, _, shape in self._members() if burst in loose]
+        hull = slice(min(s.part.start for _, s in members), max(s.part.stop for _, s in members))
+        waves = np.zeros((3 * len(members), hull.stop - hull.start), complex)
+        reach = 2 * base.ringing + 1
+        for burst, (part, carrier, rows) in members:
             if burst.waveform:
                 continue
             t = np.arange(part.start, part.stop)
+            columns = within(part, hull)
             if not burst.order:
-                centred = 1j * (t - sum(burst.extent(size)) / 2)
-                jacobian[len(free), :, self._columns(part)] = burst.coef.T * (rows * centred)
-                free.append((burst, "omega", 2 / burst.length(size)))
+                waves[len(free), columns] = rows[0] * (1j * (t - sum(burst.extent(size)) / 2))
+                fields.append(burst.coef[0])
+                free.append(_Parameter(burst, "omega", 2 / burst.length(size)))
             if burst.power > SHARP_POWER:
                 delays, _, slope = base.edge(burst.omega)
-                reach = 2 * base.ringing + 1
                 for name, sign, near in (("start", -1, slice(reach)), ("stop", 1, slice(-reach, None))):
                     if math.isfinite(time := getattr(burst, name)):
-                        change = sign * np.interp(t[near] - time, delays, slope, 0, 0)
-                        columns = jacobian[len(free), :, self._columns(part)]
-                        columns[:, near] = burst.coef.T @ (ungated[:, near] * change)
-                        free.append((burst, name, 1.5))
-        return free, jacobian[: len(free)]
+                        change = np.interp(t[near] - time, delays, slope, 0, 0)
+                        waves[len(free), columns][near] = carrier[near] * change
+                        fields.append(sign * burst.field_at_edge(sign))
+                        free.append(_Parameter(burst, name, 1.5))
+        return free, np.reshape(fields, (len(free), self.window.channels)), waves[: len(free)], hull
 
-    def _normal_equations(self) -> tuple[list[tuple[Burst, str, float]], Floats, Floats, Complexes]:
-        """The free parameters, their matrix and gradient, and how far each moves every coefficient."""
+    def _normal_equations(self, loose: list[Burst]) -> _NormalEquations:
         window = self.window
-        free, jacobian = self._derivatives()
-        count, size = len(free), 2 * self._model.size
-        window.spend(jacobian.size * (1 + count // 12), count + 2)
-        # Real and imaginary parts side by side: only the real part of each product is needed.
-        weighted = (jacobian * window.weights[self.span]).view(float).reshape(count, size)
-        full = weighted @ jacobian.view(float).reshape(count, size).T
+        free, fields, waves, hull = self._slopes(loose)
+        window.budget.spend(Step.NEWTON, len(loose))
+        weighted = waves.conj() * window.weights[hull]
+        alike = fields.conj() @ fields.T
+        full = (alike * (weighted @ waves.T)).real
         # The fields follow every step, so only the part of a slope that they cannot absorb counts.
-        absorbed = jacobian @ self._weighted.T
+        absorbed = waves @ self._weighted[:, self._columns(hull)].T
         moves = absorbed @ self._inverse.T
-        normal = full - np.einsum("acr,bcr->ab", absorbed.conj(), moves).real
-        normal.flat[:: count + 1] += 1e-4 * full.diagonal() + 1e-30
-        return free, normal, weighted @ window.residual[:, self.span].ravel().view(float), moves
+        matrix = full - (alike * (absorbed.conj() @ moves.T)).real
+        matrix.flat[:: len(free) + 1] += 1e-4 * full.diagonal() + 1e-30
+        gradient = (fields.conj() * (weighted @ window.residual[:, hull].T)).real.sum(axis=1)
+        return _NormalEquations(free, matrix, gradient, fields, moves)
 
-    def coupling(self) -> dict[Burst, tuple[float, Complexes]]:
-        """What its neighbours add to the errors of each burst's mean field.
+    def coupling(self, bursts: list[Burst]) -> dict[Burst, tuple[float, Complexes]]:
+        """What its neighbours add to the errors of these bursts' mean fields.
 
         That is a variance in each channel, which `coef_cov` includes, and the covariance that comes of not
         knowing the carriers and the edges, which it does not.
         """
-        _, normal, _, moves = self._normal_equations()
-        cov, added = np.linalg.inv(2 * normal), {}
-        for burst, rows, _ in self._members():
-            alone = np.linalg.inv(self.gram[rows, rows])[0, 0].real
-            move, along = moves[:, :, rows.start], burst.coef[0] / np.linalg.norm(burst.coef[0])
-            move = move - 1j * np.outer((move @ along.conj()).imag, along)  # its phase does not matter
+        near = [b for b in self.bursts if any(b.touches(burst, self.window.context) for burst in bursts)]
+        _, matrix, _, fields, moves = self._normal_equations(near)
+        cov, added = np.linalg.inv(2 * matrix), {}
+        for burst in bursts:
+            rows = self.rows_of(burst)
+            own = self.gram[rows, rows]
+            alone = (np.linalg.inv(own) if burst.order else 1 / own)[0, 0].real
+            move = fields * moves[:, rows.start, None]
+            along = unit(burst.coef[0])
+            move = move - 1j * (move @ along.conj()).imag[:, None] * along  # its phase does not matter
             added[burst] = float(burst.coef_cov[0, 0].real - alone), move.T @ cov @ move.conj()
         return added
 
-    def _newton_step(self, tolerance: float) -> float:
+    def _newton_step(self, tolerance: float, loose: list[Burst]) -> float:
         """Returns the expected gain, or 0 if nothing was changed."""
         window = self.window
         long = window.base.samples(_SWEEPING_S)
-        followed = [b.order and b.follow(window.size, b.length(window.size) > long) for b in self.bursts]
+        followed = [b.order and b.follow(window.size, b.length(window.size) > long) for b in loose]
         moved = tolerance * any(followed)
-        free, normal, gradient, _ = self._normal_equations()
+        free, matrix, gradient, _, _ = self._normal_equations(loose)
         if not free:
             return moved
-        steps = np.linalg.solve(normal, gradient)
+        steps = np.linalg.solve(matrix, gradient)
         if not (gain := float(gradient @ steps)) > tolerance:
             return moved
+        steps[steps**2 * matrix.diagonal() < _IDLE_STEP * tolerance / len(free)] = 0  # its shape then holds
         for (burst, name, limit), step in zip(free, steps.tolist(), strict=True):
             setattr(burst, name, getattr(burst, name) + max(-limit, min(limit, step)))
         for burst in self.bursts:
             burst.stop = max(burst.stop, burst.start + 1)
         return gain
 
-    def best_order(self) -> tuple[float, Burst | None, int]:
+    def best_order(self, among: list[Burst] | None = None) -> tuple[float, Burst | None, int]:
         """The largest significant gain from a more flexible field, the burst, and its new order."""
         window = self.window
         best: tuple[float, Burst | None, int] = (0.0, None, 0)
-        for burst, rows, (_, part, _, shape) in self._members():
+        for burst, rows, (part, _, shape) in self._members():
+            if among is not None and burst not in among:
+                continue
             if (room := min(2, burst.max_order(window.size, window.base) - burst.order)) < 1:
                 continue
+            window.budget.spend(Step.ORDER, len(shape[0]))
             t = np.arange(part.start, part.stop)
             extra = burst.polynomials(window.size, t, burst.order + room)[-room:]
             weighted = self._weighted[rows.start, self._columns(part)]

@@ -39,7 +39,10 @@ def unexplained(window: SignalWindow, burst: Burst, neighbours: list[Burst]) -> 
     power = window.power(part)
     energy = burst.energy(window.size)
     t = np.arange(part.start, part.stop)
-    trusted = (window.spikes + window.excess_variance)[part] + window.misfit(neighbours)[part] < 1
+    distrust = window.spikes[part] + window.excess_variance[part]
+    if neighbours:
+        distrust += window.misfit(neighbours)[part]
+    trusted = distrust < 1
     at_edge = np.minimum(np.abs(t - burst.start), np.abs(t - burst.stop)) < window.context / 2
     body = np.minimum(power, 4 * burst.power)[trusted & ~at_edge]
     in_body = body.sum() - 2 * window.noise_power * len(body)

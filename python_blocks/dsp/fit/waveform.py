@@ -11,7 +11,8 @@ from scipy import fft
 
 from avaloc.arrays import Bools, Complexes, Floats
 
-from ..model.burst import Burst, Waveform, overlap, squares, within
+from ..model.budget import Step
+from ..model.burst import Burst, Waveform, clamp, overlap, squares, within
 from ..model.window import SignalWindow
 from .joint_fit import JointFit
 
@@ -39,6 +40,7 @@ def departure(window: SignalWindow, burst: Burst) -> float:
     count = (part.stop - part.start) // block
     part = slice(part.stop - count * block, part.stop)
     weights = window.weights[part]
+    window.budget.spend(Step.DEPARTURE, len(weights))
     mixed = window.residual[:, part] * (burst.carrier(part).conj() * weights)
     sums = mixed.reshape(window.channels, count, block).sum(axis=2)
     shares = 1 / (weights.reshape(count, block).sum(axis=1) + 1e-30)
@@ -46,7 +48,6 @@ def departure(window: SignalWindow, burst: Burst) -> float:
     along = float(squares((directions[:, ::block].conj() * sums).sum(axis=0)) @ shares)
     across = float(squares(sums).sum(axis=0) @ shares) - along
     noise = float((weights**2).reshape(count, block).sum(axis=1) @ shares)  # per channel
-    window.spend(mixed.size, 2)
     chance = _DEPARTURE_SIGMAS * math.sqrt(count) + _DEPARTURE_FLOOR
     return (
         along - noise
@@ -58,10 +59,11 @@ def departure(window: SignalWindow, burst: Burst) -> float:
 def measure(fit: JointFit, burst: Burst) -> bool:
     """Take the burst's edges, carrier and waveform from the samples. Returns whether an edge moved.
 
-    The burst stays as it is if they hold nothing like a carrier.
+    The burst keeps the waveform that it has if they hold nothing like a carrier.
     """
     window, base = fit.window, fit.window.base
     part = burst.reach(window.size, base.samples(_REACH_S))
+    window.budget.spend(Step.WAVEFORM, part.stop - part.start)
     wave, noise = _projection(fit, burst, part)
     wave -= _crosstalk(fit, burst, part, wave, noise)[0]
     # A spike, or a much stronger pulse that is not modelled yet, must not draw the edges to it.
@@ -71,18 +73,17 @@ def measure(fit: JointFit, burst: Burst) -> bool:
     if burst.waveform:
         known = overlap(known, burst.waveform.part) or known
     if known.stop - known.start < 2 or not freedom:
-        return False
+        return burst.end_with_waveform(window.size)
     body, tails = _edges(window, np.abs(smooth), within(known, part), math.sqrt(freedom / len(wave)), unheard)
     smooth, freedom = _denoise(np.where(unheard, 0, wave)[tails], noise)
     inner = smooth[within(body, tails)]
     if len(inner) < 2 or not (power := float(squares(inner).mean())) or spread(inner) > base.omega(_NOISE_HZ):
-        return False
+        return burst.end_with_waveform(window.size)
     before, first, last = burst.extent(window.size), part.start + body.start, part.start + body.stop
     burst.start = -math.inf if first <= 1 else first - 0.5
     burst.stop = math.inf if last >= window.size - 1 else last - 0.5
     burst.omega, burst.sweep = float(np.angle(np.vdot(inner[:-1], inner[1:]))), 0.0
     burst.waveform = Waveform(part.start + tails.start, smooth / math.sqrt(power), freedom)
-    window.spend(40 * len(wave), 20)
     slack = 2 + burst.edge_uncertainty(window.size)
     return any(abs(old - new) > slack for old, new in zip(before, burst.extent(window.size), strict=True))
 
@@ -138,6 +139,7 @@ def _crosstalk(
         alone[within(overlap(support, part) or part, part)] = 0
         information, score = float((alone @ shape).real), complex(alone @ (wave - total))
         if shared and shared.stop - shared.start > window.context / 2:
+            window.budget.spend(Step.CROSSTALK, body.stop - body.start)
             inner, beat = within(body, part), within(shared, body)
             estimate, variance = _beat((wave - total)[inner], shape[inner], beat, noise)
             information, score = information + 1 / variance, score + estimate / variance
@@ -174,7 +176,7 @@ def _denoise(wave: Complexes, noise: float) -> tuple[Complexes, float]:
     power = squares(spectrum)
     wrapped = np.concatenate([power[bins - width // 2 :], power, power[: width // 2]])
     level = np.convolve(wrapped, np.full(width, 1 / (width * len(wave) * noise)), "valid")
-    mask = ((level - _MASK[0]) / (_MASK[1] - _MASK[0])).clip(0, 1)
+    mask = clamp((level - _MASK[0]) / (_MASK[1] - _MASK[0]), 0, 1)
     return fft.ifft(spectrum * mask)[: len(wave)], float(mask @ mask) * len(wave) / bins * noise
 
 

@@ -19,6 +19,7 @@ from ..frontend.passband import Passband
 MAX_ORDER = 8
 
 _ORDERS_PER_S = 8.0  # π times 2.5 Hz: a searcher's stride and sway. Faster change is the transmitter's
+_ALIKE = 4.0  # in power: what a step or two changes near a beacon
 _OVERSAMPLING = 16
 _SHORT_CARRIER = 200  # samples, up to which tables would not pay
 _TURN = 0.05  # radians; less is not worth a new fit
@@ -75,6 +76,14 @@ class Waveform(NamedTuple):
         return slice(self.first, self.first + len(self.samples))
 
 
+class Shape(NamedTuple):
+    """A burst's samples for a field of 1."""
+
+    part: slice
+    carrier: Complexes
+    rows: Complexes  # (order + 1, n): with its edges, and times each of its polynomials
+
+
 @dataclass(eq=False)
 class Burst:
     """A pulse, a spike or a steady tone. An edge outside the window is infinite."""
@@ -91,6 +100,8 @@ class Burst:
     sweep: float = 0.0  # change of `omega` per sample, which holds at the sample `pivot`
     pivot: float = 0.0
     settled: int = 0  # of a steady burst: the samples before this one are rid of it for good
+    foreseen: bool = False  # began as a forecast, and its edges have not had to move
+    familiar: bool = False  # began as the forecast of a beacon whose last pulse was resolved
     # Set by a fit:
     coef: Complexes = field(default_factory=lambda: np.zeros((1, 1), complex))  # (order + 1, channels)
     coef_cov: Complexes = field(default_factory=lambda: np.ones((1, 1), complex))  # of each channel
@@ -100,6 +111,34 @@ class Burst:
         twin = object.__new__(Burst)  # a tenth of the cost of dataclasses.replace
         twin.__dict__ = self.__dict__ | changes
         return twin
+
+    def shifted(self, delay: float) -> "Burst":
+        waveform = self.waveform and self.waveform._replace(first=self.waveform.first + round(delay))
+        return self.copy(
+            start=self.start + delay, stop=self.stop + delay, pivot=self.pivot + delay, waveform=waveform
+        )
+
+    def clip(self, size: int) -> None:
+        """Leave out what lies beyond a window of `size` samples."""
+        if self.start < 1:
+            self.start = -math.inf
+        if self.waveform:
+            if self.stop > size - 1:
+                self.stop = math.inf
+            first, samples, freedom = self.waveform
+            self.waveform = Waveform(max(0, first), samples[max(0, -first) : size - first], freedom)
+
+    def end_with_waveform(self, size: int) -> bool:
+        """Bring its edges within what has been measured of it. Returns whether one moved."""
+        if not self.waveform:
+            return False
+        part = self.waveform.part
+        before = self.start, self.stop
+        if part.start > 0 and not part.start - 0.5 <= self.start < part.stop - 2:
+            self.start = part.start - 0.5
+        if part.stop < size and not max(self.start, 0) + 1 < self.stop <= part.stop - 0.5:
+            self.stop = part.stop - 0.5
+        return before != (self.start, self.stop)
 
     @property
     def is_tone(self) -> bool:
@@ -135,6 +174,10 @@ class Burst:
     def touches(self, other: "Burst", margin: float) -> bool:
         return self.start < other.stop + margin and other.start < self.stop + margin
 
+    def is_like(self, other: "Burst", base: Timebase) -> bool:
+        """Whether the two are guesses at one pulse."""
+        return abs(self.start - other.start) < base.ringing and 1 / _ALIKE < self.power / other.power < _ALIKE
+
     def edge_uncertainty(self, size: int) -> float:
         """Noise moves an edge by less than this many samples, all but very rarely."""
         return 8 / max(self.power, 8 / size)
@@ -154,7 +197,7 @@ class Burst:
         rows = np.ones((order + 1, len(t)))
         if order:
             begin, end = self.extent(size)
-            rows[1] = u = np.clip((2 * t - (begin + end)) / self.length(size), -1.5, 1.5)
+            rows[1] = u = clamp((2 * t - (begin + end)) / self.length(size), -1.5, 1.5)
             for n in range(1, order):
                 rows[n + 1] = ((2 * n + 1) * u * rows[n] - n * rows[n - 1]) / (n + 1)
         return rows
@@ -163,7 +206,7 @@ class Burst:
         """(channels, n) unit vectors along the field, or (channels, 1) if it does not turn."""
         fields = self.coef.T
         if len(self.coef) > 1:
-            t = np.clip(np.arange(part.start, part.stop), *self.extent(size))
+            t = clamp(np.arange(part.start, part.stop), *self.extent(size))
             fields = fields @ self.polynomials(size, t, len(self.coef) - 1)
         return fields / np.sqrt(squares(fields).sum(axis=0) + 1e-300)
 
@@ -178,10 +221,34 @@ class Burst:
         coarse = np.exp(1j * self.omega * np.arange(part.start, part.stop, 32))
         return (coarse[:, None] * np.exp(1j * self.omega * np.arange(32))).ravel()[:count]
 
+    def shape(self, size: int, base: Timebase) -> Shape:
+        part = self.support(size, base)
+        t = np.arange(part.start, part.stop)
+        if self.waveform:
+            carrier = wave = self.waveform.samples
+        else:
+            carrier = self.carrier(part)
+            wave = carrier * self._gate(t, base)
+        return Shape(part, carrier, self.polynomials(size, t) * wave if self.order else wave[None])
+
+    def _gate(self, t: Array, base: Timebase) -> Complexes:
+        delays, rise, _ = base.edge(self.omega)
+        gate = np.ones(len(t), complex)
+        near = 2 * base.ringing + 1
+        if math.isfinite(self.start):
+            gate[:near] = np.interp(t[:near] - self.start, delays, rise)
+        if math.isfinite(self.stop):
+            gate[-near:] -= np.interp(t[-near:] - self.stop, delays, rise)
+        return gate
+
     def middle(self) -> tuple[Complexes, float]:
         """The phasor at the middle, and its variance."""
         weights = _legendre_at_zero(self.order)
         return weights @ self.coef, float(np.real(weights @ self.coef_cov @ weights))
+
+    def field_at_edge(self, side: int) -> Complexes:
+        """At the start, for a `side` of −1, or at the end, for 1."""
+        return side ** np.arange(len(self.coef)) @ self.coef if len(self.coef) > 1 else self.coef[0]
 
     def phase_slope(self, size: int) -> float:
         """The part of the carrier that the polynomial has absorbed, in radians per sample."""
@@ -231,6 +298,15 @@ class Burst:
 
 def squares(values: Complexes) -> Floats:
     return values.real**2 + values.imag**2
+
+
+def unit(vector: Complexes) -> Complexes:
+    return vector / math.sqrt(np.vdot(vector, vector).real + 1e-300)
+
+
+def clamp(values: Array, low: float, high: float) -> Array:
+    """As np.clip, which costs five times as much on a short array."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 def mean_power(powers: Floats, first: int = 0) -> float:

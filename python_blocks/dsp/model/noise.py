@@ -19,22 +19,38 @@ _PRECISION = 1e-13  # of float32 samples, as a power
 
 
 class NoiseEstimator:
-    """`density` is the covariance per sample that white noise of this density has at the stream's rate."""
+    """`density` is the covariance per sample that white noise of this density has at the stream's rate.
+
+    The whitener also takes `null` for noise.
+    """
 
     def __init__(self, base: Timebase, channels: int) -> None:
         self._base, self._identity = base, np.eye(channels)
         self._sums = np.zeros((_MEMORY, channels, channels), complex)  # newest first
         self._counts = np.zeros(_MEMORY)
-        self._held = 0
         self._limit = channels + _TRIM
         self._kept_share = special.gammainc(channels + 1, self._limit) / special.gammainc(
             channels, self._limit
         )
+        self.reset()
+
+    def reset(self) -> None:
+        self._held = 0
         self._floor = 0.0
         self.measurements = 0  # since the last gap
         self.count = 0.0  # independent samples behind the estimate
         self.density = self._identity.astype(complex)
         self.whitener = self.colourer = self.density
+        self.null = np.zeros_like(self.density)
+
+    def set_null(self, null: Complexes) -> bool:
+        """Returns whether the noise has at least doubled along some direction."""
+        if not (null.any() or self.null.any()):
+            return False
+        rise = np.linalg.eigvalsh(self.whitener @ (null - self.null) @ self.whitener.conj().T)[-1]
+        self.null = null
+        self._adopt(self.density)
+        return bool(rise > 1)
 
     def set_peak(self, amplitude: float) -> None:
         """Noise-free input still has rounding, which grows with the signal."""
@@ -64,7 +80,7 @@ class NoiseEstimator:
         self._counts[0] = count
         sums, totals = self._sums[: self._held].cumsum(axis=0), self._counts[: self._held].cumsum()
         recent = _RECENT[self._held > _RECENT]
-        means = sums[recent] / totals[recent, None, None] + self._floor * self._identity
+        means = sums[recent] / totals[recent, None, None] + (self._floor * self._identity + self.null)
         ratios = np.linalg.eigvalsh(self.whitener @ means @ self.whitener.conj().T)
         chance = np.exp(_JUMP * np.sqrt(1 / totals[recent] + 1 / max(self.count, 1)))
         changed = (ratios[:, -1] > chance) | (ratios[:, 0] * chance < 1)
@@ -77,7 +93,7 @@ class NoiseEstimator:
 
     def _adopt(self, density: Complexes) -> None:
         self.density = self._regular(density)
-        self.colourer = np.linalg.cholesky(self.density)
+        self.colourer = np.linalg.cholesky(self._regular(density + self.null))
         self.whitener = np.linalg.inv(self.colourer)
 
     def is_measurable(self) -> bool:

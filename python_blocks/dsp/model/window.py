@@ -9,9 +9,8 @@ from scipy import ndimage
 
 from avaloc.arrays import Complexes, Floats
 
-from .burst import Burst, Timebase
-
-MAX_EFFORT = 12_000_000  # about half a hop of a desktop core, so that no input can put the receiver behind
+from .budget import Budget, Step
+from .burst import Burst, Shape, Timebase
 
 # A real transmitter departs from the model. Treating that as noise which grows with the pulse keeps
 # the remainder from being reported, and lets a pulse over 40 dB weaker be found beneath.
@@ -24,7 +23,6 @@ _RESIDUE_BLOCK_S = 0.04
 _RESIDUE_MARGIN_S = 0.06  # with this, a filter that sums half a second of residue stays under the threshold
 
 _NEWCOMER = 10.0
-_STEP_EFFORT = 6000  # the overhead of a few NumPy calls
 
 _SPIKE_BLOCK = 4  # samples
 _SPIKE_CONTEXT_S = 0.025  # each side. A median over this keeps every pulse and loses every spike.
@@ -33,7 +31,10 @@ _SPIKE_ENERGY = 16.0
 
 
 class SignalWindow:
-    def __init__(self, base: Timebase, samples: Complexes, spikes: Floats, excess_variance: Floats) -> None:
+    def __init__(
+        self, base: Timebase, samples: Complexes, spikes: Floats, excess_variance: Floats, budget: Budget
+    ) -> None:
+        self.budget = budget
         self.base = base
         self.residual = samples  # (channels, size). Each JointFit takes its bursts out of it
         self.channels, self.size = samples.shape
@@ -42,18 +43,23 @@ class SignalWindow:
         self.excess_variance = excess_variance  # left by finished bursts and passing noise
         self.weights = 1 / (1 + spikes + excess_variance)
         self.noise_power = len(samples) * base.noise_power
-        self.effort = 0  # spent on it, in array elements, so that a search is bounded without a clock
         self.context = base.samples(_SPIKE_CONTEXT_S)
+        self._shapes: dict[tuple[float, ...], Shape] = {}
 
-    def spend(self, elements: int, steps: int) -> None:
-        self.effort += elements + _STEP_EFFORT * steps
-
-    @property
-    def is_spent(self) -> bool:
-        return self.effort > MAX_EFFORT
+    def shape(self, burst: Burst) -> Shape:
+        """Most bursts stay as they are from one fit to the next, so their shapes are kept."""
+        key = (burst.start, burst.stop, burst.omega, burst.order, burst.sweep, burst.pivot, burst.settled)
+        if not burst.waveform and (known := self._shapes.get(key)):
+            return known
+        shape = burst.shape(self.size, self.base)
+        self.budget.spend(Step.SHAPE, shape.rows.size)
+        if not burst.waveform:
+            self._shapes[key] = shape
+        return shape
 
     def reweigh(self, bursts: list[Burst], since: int) -> None:
         """Update the weights from sample `since` on, for a search in the presence of `bursts`."""
+        self.budget.spend(Step.REWEIGH, len(bursts))
         # Anything no louder than a nearby pulse may be a second pulse's end, which a fit should explain.
         explicable = np.zeros(self.size)
         for burst in bursts:
@@ -84,6 +90,9 @@ class SignalWindow:
     def misfit(self, bursts: Iterable[Burst], body: float = _BODY_MISFIT, edges: float = 1.0) -> Floats:
         """The variance that stands for the bursts' departure from the model."""
         variance = np.zeros(self.size)
+        decay = _edge_decay(self.base)
+        profile = _edge_profile(self.base)
+        middle = len(profile) // 2
         for burst in bursts:
             share = _TONE_SHARE if burst.is_tone else 1.0
             variance[burst.reach(self.size, 0)] += (
@@ -92,11 +101,10 @@ class SignalWindow:
             level = edges * _EDGE_MISFIT * burst.power
             if level < 0.05:
                 continue
-            profile = _edge_profile(self.base)
-            tail = min(len(profile) // 2, math.ceil(_edge_decay(self.base) * math.log(level / 0.01)))
+            tail = min(middle, math.ceil(decay * math.log(level / 0.01)))
             for edge in (burst.start, burst.stop):
-                if math.isfinite(edge):
-                    at, middle = round(edge), len(profile) // 2
+                if -tail < edge < self.size + tail:
+                    at = round(edge)
                     first, last = max(0, at - tail), max(0, min(self.size, at + tail + 1))
                     variance[first:last] += level * profile[middle + first - at : middle + last - at]
         return variance

@@ -1,12 +1,14 @@
 """A window as a sum of bursts: keeping their fits up to date, and weighing a rival against them."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 from ..fit import waveform
 from ..fit.artefacts import is_fragment
 from ..fit.edges import is_clear, move_edges
 from ..fit.joint_fit import JointFit
+from ..model.budget import Step
 from ..model.burst import Burst
 from ..model.window import SignalWindow
 from .rivals import Rival
@@ -14,10 +16,14 @@ from .rivals import Rival
 PLAINER = 0.8  # turning is the plainest explanation, so it need take only this much of what another would
 
 _KEEP = 0.85  # of the threshold, for a burst to stay in the model
-_TURNS, _TRIAL_TURNS = 6, 3
+_TURNS = 6
+_TRIAL_TURNS = 3
+_LEAN_TURNS = 2  # when time is short
 _TRIAL_GROWTHS = 4
 _TOLERANCE, _ROUGH_TOLERANCE = 0.3, 4.0  # energy that a fit may leave to a further step
 _TERM_COST = 6.0  # what a polynomial term explains of noise, generously
+_UNSHAKEN = 30.0  # in power. A neighbour with a fifth of its amplitude cannot move a pulse's edge
+_MOST_TURNING = 0.01  # of a pulse's energy: what a brisk turn takes from it in 0.1 s
 _WAVEFORM_COST = 20.0  # about what it takes for one to be measured
 
 
@@ -87,25 +93,21 @@ class Decomposition:
 
         Clear pulses are done once they leave only noise, which often takes no more than the `leading` ones.
         """
-        window = self.window
         fit.refresh()
-        clear = all(is_clear(burst, window) and not burst.steady for burst in loose)
-        for turn in range(turns):
-            moved, chosen = False, loose[:leading] if clear and not turn else loose
-            for burst in chosen:
-                if burst.waveform:
-                    moved |= waveform.measure(fit, burst)
-                    fit.solve()
-                elif move_edges(fit, burst):
-                    moved = True
-                    fit.solve()
-            if (turn and not moved) or window.is_spent:
+        lean = not self.window.budget.is_ample
+        clear = lean or all(is_clear(burst, self.window) and not burst.steady for burst in loose)
+        for turn in range(min(turns, _LEAN_TURNS) if lean else turns):
+            chosen = loose[:leading] if clear and not turn else loose
+            if lean and turn:
+                chosen = [burst for burst in reversed(loose) if _may_be_misplaced(burst, loose[0])]
+            moved = _move(fit, chosen)
+            if turn and not moved:
                 break
-            gain = fit.polish(tolerance=_ROUGH_TOLERANCE if clear else _TOLERANCE)
+            gain = fit.polish(2 if lean else 6, _ROUGH_TOLERANCE if clear else _TOLERANCE, loose)
             # A small correction of the carriers cannot shift an edge.
-            if (gain < self.threshold and not moved and chosen == loose) or (
-                clear and window.is_calm(fit.span)
-            ):
+            if gain < self.threshold and not moved and chosen == loose:
+                break
+            if clear and self.window.is_calm(fit.span):
                 break
         while fit.lower_orders():
             pass
@@ -121,24 +123,52 @@ class Decomposition:
             self.bursts.remove(weakest)
             self.regroup()
 
-    def best_growth(self, fits: list[JointFit], turning: bool = True) -> Growth | None:
-        """By turning, or by a waveform. Without `turning`, a keyed pulse turns only in place of one."""
+    def best_growth(self, fits: list[JointFit], turning: bool = True, least: float = 0.0) -> Growth | None:
+        """By turning, or by a waveform. Without `turning`, a keyed pulse turns only in place of one.
+
+        A gain of under `least` need not be found.
+        """
         options = []
         for fit in fits:
             keyed = [burst for burst in fit.bursts if not (burst.is_tone or burst.waveform)]
-            found = [Growth(gain, b, None) for b in keyed if (gain := waveform.departure(self.window, b))]
+            measurable = [burst for burst in keyed if self._may_be_measured(burst, fit)]
+            found = [
+                Growth(gain, b, None) for b in measurable if (gain := waveform.departure(self.window, b))
+            ]
             if turning or found or len(keyed) < len(fit.bursts):
-                gain, flexible, order = fit.best_order()
-                found += [Growth(gain, flexible, order)] if flexible else []
+                found += self._turning(fit, least)
             options += found
         return max(options, key=lambda g: g.gain * (PLAINER if g.order is None else 1), default=None)
 
-    def fragments(self, bursts: list[Burst]) -> list[tuple[Burst, Burst]]:
-        """Each piece, with the pulse that it is of."""
-        return [(a, b) for a, b in itertools.permutations(bursts, 2) if is_fragment(a, b, self.window)]
+    def _turning(self, fit: JointFit, least: float) -> list[Growth]:
+        # With no time for rivals, a polynomial that took up another pulse would keep it.
+        wary = len(fit.bursts) > 1 and not self.window.budget.is_ample
+        limits = {
+            b: _MOST_TURNING * b.significance() if wary and not b.steady else math.inf for b in fit.bursts
+        }
+        gain, burst, order = fit.best_order([burst for burst, limit in limits.items() if limit > least])
+        return [Growth(gain, burst, order)] if burst and gain < limits[burst] else []
+
+    def _may_be_measured(self, burst: Burst, fit: JointFit) -> bool:
+        """A waveform takes all along its field, so it must not start on a whim unless a rival can undo it."""
+        window = self.window
+        has_just_begun = burst.stop >= window.size and burst.length(window.size) < 4 * window.context
+        if window.budget.is_ample:
+            return not (burst.familiar and has_just_begun)
+        return len(fit.bursts) <= 2 and not has_just_begun
+
+    def fragments(self, bursts: list[Burst], abutting: bool = False) -> list[tuple[Burst, Burst]]:
+        """Each piece, with the pulse that it is of. With `abutting`, only those that prolong the pulse."""
+        near = self.window.context
+        pairs = list(itertools.permutations(bursts, 2))
+        if abutting:
+            pairs = [(a, b) for a, b in pairs if abs(a.stop - b.start) < near or abs(a.start - b.stop) < near]
+        self.window.budget.spend(Step.PAIRS, len(pairs))
+        return [(a, b) for a, b in pairs if is_fragment(a, b, self.window)]
 
     def contest(self, fit: JointFit, rival: Rival) -> bool:
         """Adopt the rival if it explains the fit's samples better for what it costs."""
+        self.window.budget.spend(Step.RIVAL)
         cost = self._cost(fit.bursts)
         fit.release()
         bursts = rival.bursts + [burst.copy() for burst in fit.bursts if burst not in rival.replaced]
@@ -168,6 +198,24 @@ class Decomposition:
         charge = sum(self.threshold + _TERM_COST * burst.order for burst in bursts)
         charge += sum(_WAVEFORM_COST + 2 * burst.waveform.freedom for burst in bursts if burst.waveform)
         return float(window.power(slice(0, window.size)) @ window.weights) + charge
+
+
+def _may_be_misplaced(burst: Burst, newcomer: Burst) -> bool:
+    """Whether its edges could have been found in the wrong place for want of the newcomer."""
+    return not (burst.foreseen or burst.waveform) and burst.power < _UNSHAKEN * newcomer.power
+
+
+def _move(fit: JointFit, bursts: list[Burst]) -> bool:
+    """Put each one's edges at their best place. Returns whether any moved."""
+    moved = False
+    for burst in bursts:
+        if burst.waveform:
+            moved |= waveform.measure(fit, burst)
+            fit.solve()
+        elif move_edges(fit, burst):
+            moved = True
+            fit.solve()
+    return moved
 
 
 def grow(fit: JointFit, burst: Burst, order: int | None = None) -> None:

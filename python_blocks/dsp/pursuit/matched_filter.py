@@ -1,7 +1,7 @@
 """The matched-filter bank: every carrier in the band, for a ladder of pulse widths, summed over channels."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from avaloc.arrays import Array, Floats
+from avaloc.arrays import Array, Complexes, Floats
 from avaloc.errors import InputError
 
+from ..model.budget import Step
 from ..model.burst import Timebase
 from ..model.window import SignalWindow
 
@@ -103,41 +104,50 @@ class MatchedFilterBank:
         self._hertz = np.linspace(0, base.band.cutoff_hz, 64)
         self._gain = base.band.gain(self._hertz)
 
-    def scan(self, window: SignalWindow, since: int, trace: Floats | None = None) -> Peak:
-        """The strongest match in the residual that ends after sample `since`.
+    def scan(self, window: SignalWindow, since: int) -> Peak:
+        """The strongest match in the residual that ends after sample `since`."""
+        window.budget.spend(Step.SCAN, window.size - max(since, 0))
+        best = Peak(0.0, slice(0, window.size))
+        for template, energies in self._matches(window.residual, window.weights, since):
+            frame, _ = divmod(int(energies.argmax()), energies.shape[1])
+            if (energy := float(energies[frame].max())) > best.energy:
+                stop = window.size - (len(energies) - 1 - frame) * template.step * self._merge
+                best = Peak(energy, slice(max(0, stop - template.width * self._merge), stop))
+        return best
 
-        `trace` receives the strongest match that ends at each of the window's last samples.
-        """
-        merge = self._merge
-        fresh = max(1, (window.size - max(since, 0)) // merge)
+    def trace(self, samples: Complexes, weights: Floats, count: int) -> Floats:
+        """The strongest match that ends at each of the last `count` samples, or 0 until the first is due."""
+        trace = np.zeros(count)
+        for template, energies in self._matches(samples, weights, len(weights) - count):
+            step = template.step * self._merge
+            # Each value holds until the next is due, so that none shows before its samples.
+            held = energies.max(axis=1)[::-1].repeat(step)[step - 1 :][:count]
+            newest = trace[::-1][: len(held)]
+            np.maximum(newest, held, out=newest)
+        return trace
+
+    def _matches(self, samples: Complexes, weights: Floats, since: int) -> Iterator[tuple[Template, Array]]:
+        """Each template's energies, for the frames that end after `since`. The last ends with the samples."""
+        merge, size = self._merge, len(weights)
+        fresh = max(1, (size - max(since, 0)) // merge)
         count = fresh + self._templates[-1].width
-        have = min(count, window.size // merge)
-        part = slice(window.size - have * merge, window.size)
-        weights = window.weights[part]
-        weighted = window.residual[:, part] * weights
-        samples = np.zeros((len(weighted), count), np.complex64)
-        samples[:, count - have :] = weighted[:, ::2] + weighted[:, 1::2] if merge == 2 else weighted
+        have = min(count, size // merge)
+        weights = weights[size - have * merge :]
+        weighted = samples[:, size - have * merge :] * weights
+        merged = np.zeros((len(weighted), count), np.complex64)
+        merged[:, count - have :] = weighted[:, ::2] + weighted[:, 1::2] if merge == 2 else weighted
         totals = np.zeros(count + 1)
         totals[count - have + 1 :] = weights.cumsum()[merge - 1 :: merge]
-        best = Peak(0.0, part)
         for template in self._templates:
-            frames = -(-fresh // template.step)  # the last of which ends with the window
+            frames = -(-fresh // template.step)
             first = count - template.width - (frames - 1) * template.step
-            energies = template.energies(samples, totals, first, frames).max(axis=1)[::-1]
-            if energies[age := int(energies.argmax())] > best.energy:
-                stop = window.size - age * template.step * merge
-                best = Peak(float(energies[age]), slice(max(0, stop - template.width * merge), stop))
-            if trace is not None:
-                # Each value holds until the next is due, so that none shows before its samples.
-                held = energies.repeat(template.step * merge)[template.step * merge - 1 :][: len(trace)]
-                newest = trace[::-1][: len(held)]
-                np.maximum(newest, held, out=newest)
-        return best
+            yield template, template.energies(merged, totals, first, frames)
 
     def inspect(self, window: SignalWindow, part: slice) -> tuple[float, float, float]:
         """The strongest carrier in `part`, even outside the band: its omega, its energy, and the density
         of noise around it along its own direction."""
         weights = window.weights[part]
+        window.budget.spend(Step.INSPECT, len(weights))
         bins = fft.next_fast_len(4 * len(weights))
         spectra = fft.fft(window.residual[:, part] * weights, bins) / math.sqrt(weights.sum() + 1e-30)
         power = np.sum(spectra.real**2 + spectra.imag**2, axis=0)

@@ -2,15 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
-
-from avaloc.arrays import Floats
+from collections.abc import Callable, Iterator, Sequence
 
 from ..fit import waveform
-from ..fit.edges import CLEAR_ENERGY
-from ..fit.joint_fit import JointFit
+from ..fit.joint_fit import SHARP_POWER, JointFit
 from ..model.burst import Burst, overlap
-from ..model.window import MAX_EFFORT, SignalWindow
+from ..model.window import SignalWindow
 from .decomposition import PLAINER, Decomposition, grow
 from .matched_filter import MatchedFilterBank, Peak
 from .rivals import Rival, as_one, is_entangled, joined_pairs, untangled
@@ -20,8 +17,13 @@ _NOISY = 2.5  # local noise over the estimate, beyond what chance gives
 _CALM = 7.0  # noise alone leaves 1 per channel in a tone's matched filter
 _HELD = 0.1  # of a tone's power: if its polynomial bears more, the carrier must catch up
 _SPREAD = 2.0  # a departure this much over the bank's peak is more than one further carrier
-# With MAX_EFFORT, these bound the work of a hop.
-_MAX_BURSTS, _MAX_MOVES, _MAX_JOINS, _MAX_TRIALS = 16, 14, 4, 8
+_ABSENT = 0.05  # of its forecast's power. Two steps away from a beacon cost about as much
+_CRISP_POWER = 20.0  # an edge that is one sample off leaves this energy, so the Newton step alone finds it
+# In one hop, beyond what two dozen beacons need:
+_MAX_BURSTS = 24
+_MAX_MOVES = 24
+_MAX_JOINS = 4
+_MAX_TRIALS = 8
 
 
 class MatchingPursuit:
@@ -32,34 +34,24 @@ class MatchingPursuit:
         self.model = Decomposition(window, bursts, threshold)
         self._joins = 0
         self.exhausted = False  # there was more than the model could take
-        self.waiting = False  # it has left the search to the next hop
 
-    def run(self, since: int, fresh: int, trace: Floats | None = None, patient: bool = False) -> None:
-        """Search all that ends after sample `since`, starting from the bursts known up to `fresh`.
+    def run(self, since: int, fresh: int, expected: Sequence[Burst] = ()) -> None:
+        """Search all that ends after sample `since`.
 
-        If `patient`, it may wait for the end of a clear pulse, which would otherwise be fitted twice.
+        It starts from the bursts that were known up to `fresh`, and the pulses that are `expected` since.
         """
         window, model = self.window, self.model
         model.since = since
-        self._resume(fresh)
+        self._resume(fresh, expected)
         for move in itertools.count():
-            if move == _MAX_MOVES or window.is_spent:
+            if move == _MAX_MOVES or window.budget.is_overdrawn:
                 self.exhausted = True
                 return
             self._join_fragments()
             model.reweigh()
             for fit in self._changed_fits() if move else ():
                 fit.refresh()
-            peak = self._bank.scan(window, model.since, None if move else trace)
-            if (
-                patient
-                and not (move or self.bursts)
-                and peak.part.stop == window.size
-                and peak.energy > CLEAR_ENERGY
-            ):
-                self.waiting = True
-                return
-            if not self._explain(peak):
+            if not self._explain(self._bank.scan(window, model.since)):
                 break
         if len(self.bursts) > 1:
             self._weigh(joined_pairs, lambda fit: True)
@@ -67,33 +59,47 @@ class MatchingPursuit:
     def reconsider(self, due: list[Burst]) -> None:
         """Weigh the rivals of bursts that are about to be reported. They may be replaced."""
         end = max(burst.stop for burst in due)
-        self.window.effort = min(self.window.effort, MAX_EFFORT // 2)
         self._weigh(untangled, lambda fit: any(burst.stop <= end for burst in fit.bursts))
 
     def _changed_fits(self) -> list[JointFit]:
         return [fit for fit in self.model.fits if fit.span.stop > self.model.since]
 
-    def _resume(self, fresh: int) -> None:
-        window = self.window
+    def _resume(self, fresh: int, expected: Sequence[Burst]) -> None:
+        window, model = self.window, self.model
+        self.bursts += expected
         if not self.bursts:
             return
         window.anticipate(self.bursts, fresh)
-        for fit in self.model.regroup():
+        for pulse in expected:
+            if pulse.power * window.weights[pulse.reach(window.size, 0)].sum() < model.threshold:
+                self.bursts.remove(pulse)  # a far stronger one covers it
+        powers = {pulse: pulse.power for pulse in expected if pulse in self.bursts}
+        model.regroup()
+        for pulse, power in powers.items():
+            if pulse.power < _ABSENT * power:
+                self.bursts.remove(pulse)
+        for fit in model.regroup():
             held = all(b.steady and b.modulation_power() < _HELD * b.power for b in fit.bursts)
             if held and fit.innovation(fresh) < _CALM:
                 fit.lower_orders()
                 continue  # the tones go on as before
             # An edge near the former end of the window was a guess, and so is all that it touches.
             if recent := [b for b in fit.bursts if b.latest_end(window.size) > fresh - window.context]:
-                loose = sorted(fit.bursts, key=lambda burst: (burst not in recent, -burst.power))
-                self.model.settle(fit, loose, leading=len(recent))
-        self.model.prune()
+                crisp = _CRISP_POWER if window.budget.is_ample else SHARP_POWER
+                guessed = [b for b in recent if not b.foreseen or b.waveform or b.power < crisp]
+                loose = sorted(
+                    fit.bursts if window.budget.is_ample else recent,
+                    key=lambda burst: (burst not in guessed, -burst.power),
+                )
+                model.settle(fit, loose, leading=len(guessed))
+        model.prune()
 
     def _explain(self, peak: Peak) -> bool:
         """One source or two: give the residual to a known burst or to a new one. False if nothing is left."""
         model = self.model
         if peak.energy > _BANK_LOSS * model.threshold:
-            growth = model.best_growth([fit for fit in model.fits if overlap(fit.span, peak.part)])
+            near = [fit for fit in model.fits if overlap(fit.span, peak.part)]
+            growth = model.best_growth(near, least=PLAINER * peak.energy)
             enough = peak.energy * (_SPREAD if growth and growth.order is None else PLAINER)
             if not (growth and growth.gain > enough) and self._add(peak.part):
                 return True
@@ -130,6 +136,8 @@ class MatchingPursuit:
     def _challenge(self, burst: Burst) -> bool:
         """Weigh the rivals of a new burst at once, where more pieces would only patch up a wrong start."""
         window, fit = self.window, self.model.fit_of(burst)
+        if not window.budget.is_ample:
+            return False
         flexible = (b for b in fit.bursts if b is not burst and (b.waveform or b.order > 1))
         if any(is_entangled(burst, other, window) for other in flexible):
             return self._weigh(untangled, lambda known: known is fit)
@@ -139,17 +147,25 @@ class MatchingPursuit:
         return imperfect and self.model.contest(fit, one)
 
     def _join_fragments(self) -> None:
-        """Where bursts are one transmitter's pulse, let the strongest one's waveform take them all."""
-        model = self.model
-        while self._joins < _MAX_JOINS and (pairs := model.fragments(self.bursts)):
+        """Where bursts are one transmitter's pulse, let the strongest one take them all."""
+        model, size = self.model, self.window.size
+        crowded = len(self.bursts) > 3 and not self.window.budget.is_ample
+        while self._joins < _MAX_JOINS:
+            pairs = model.fragments(self.bursts, abutting=crowded)
+            if not (pairs := [pair for pair in pairs if not crowded or _is_tall(*pair)]):
+                return
             self._joins += 1
-            pulse = max((pulse for _, pulse in pairs), key=lambda burst: burst.energy(self.window.size))
+            pulse = max((pulse for _, pulse in pairs), key=lambda burst: burst.energy(size))
             for piece in (piece for piece, whole in pairs if whole is pulse):
-                if piece.power > pulse.power / 4:  # over half height
-                    pulse.start, pulse.stop = min(piece.start, pulse.start), max(piece.stop, pulse.stop)
+                if _is_tall(piece, pulse):
+                    pulse.start = min(piece.start, pulse.start)
+                    pulse.stop = max(piece.stop, pulse.stop)
                 self.bursts.remove(piece)
+            if crowded:  # most likely a neighbour has cut it in two
+                pulse.order = 0
             model.regroup()
-            grow(model.fit_of(pulse), pulse)
+            if not crowded:
+                grow(model.fit_of(pulse), pulse)
             model.relax(pulse)
 
     def _weigh(
@@ -157,14 +173,20 @@ class MatchingPursuit:
     ) -> bool:
         """Greedy choices can spend three bursts on two pulses, two on one, or one on two."""
         budget, changed = _MAX_TRIALS, False
-        while True:
+        while self.window.budget.is_ample:
             for fit, rival in (
                 (known, r) for known in filter(wanted, self.model.fits) for r in rivals(known)
             ):
-                if (budget := budget - 1) < 0 or self.window.is_spent:
+                if (budget := budget - 1) < 0 or not self.window.budget.is_ample:
                     return changed
                 if self.model.contest(fit, rival):
                     changed = True
                     break
             else:
-                return changed
+                break
+        return changed
+
+
+def _is_tall(piece: Burst, pulse: Burst) -> bool:
+    """Over half the pulse's height, where its edges are measured."""
+    return piece.power > pulse.power / 4

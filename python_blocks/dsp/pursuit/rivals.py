@@ -107,6 +107,8 @@ def _tangles(fit: JointFit) -> Iterator[list[Burst]]:
             near = [other for other in left if is_entangled(member, other, window)]
             tangle += near
             left = [other for other in left if other not in near]
+        if all(burst.familiar for burst in tangle):
+            continue
         pairs = itertools.combinations(tangle, 2)
         if any(_are_suspect(a, b, window) for a, b in pairs) or any(
             _may_be_two(window, b, len(tangle) > 1) for b in tangle

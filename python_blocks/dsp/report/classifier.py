@@ -10,6 +10,7 @@ from avaloc.arrays import Bools, Complexes
 from avaloc.records import Flag
 from avaloc.settings.signal import DetectorSettings
 
+from ..fit import keying
 from ..fit.artefacts import goes_on, is_cut_tone, is_fragment, is_leak, is_spur, is_tone_residue
 from ..model.burst import Burst, squares
 from ..model.window import SignalWindow
@@ -18,6 +19,9 @@ from ..model.window import SignalWindow
 SHORT = 0.6
 LONG = 1.15
 
+# Of a burst's power, in its pauses:
+_UNKEYED = 0.25  # half its height, so it has no edges
+_LEAKY = 0.03  # over what the tail of any pulse leaves, or a wanderer 15 dB under it
 _MAX_QUADRATURE = 3.0  # the most that channels which differ in phase are held against a pulse
 
 
@@ -27,6 +31,7 @@ class BurstKind(enum.StrEnum):
     PULSE = "a pulse"
     SPIKE = "too short for a pulse"
     TONE = "too long for a pulse"
+    UNKEYED = "a stretch of a carrier that goes on"
     NOISE = "under the threshold in the noise around it"
     OUT_OF_BAND = "outside the band"
     LEAK = "a stronger pulse's carrier, leaking"
@@ -47,6 +52,7 @@ _ARTEFACTS = {
 class Classification:
     kind: BurstKind
     noise: Complexes | None = None  # local covariance, relative to the long-term one
+    outside: float = 0.0  # the power with which the residual shows its carrier to go on
 
 
 @dataclass
@@ -76,7 +82,15 @@ class BurstClassifier:
             for kind, is_artefact in _ARTEFACTS.items():
                 if is_artefact(burst, other, window):
                     return Classification(kind)
-        return Classification(BurstKind.PULSE, noise)
+        if burst.familiar:
+            return Classification(BurstKind.PULSE, noise)
+        steady = keying.steady_continuation(window, burst)
+        if steady.energy > keying.CERTAIN and steady.power > _UNKEYED * burst.power:
+            return Classification(BurstKind.UNKEYED)
+        outside = keying.moving_continuation(window, burst, self._near(burst, 6 * window.context))
+        if steady.energy > keying.SUSPECT and steady.power > _LEAKY * burst.power:
+            outside = max(outside, steady.power)
+        return Classification(BurstKind.PULSE, noise, outside)
 
     def is_short(self, burst: Burst) -> bool:
         if not (math.isfinite(burst.start) and math.isfinite(burst.stop)):
@@ -96,11 +110,10 @@ class BurstClassifier:
             if not (other.steady or is_leak(other, burst, window) or is_fragment(other, burst, window))
         ]
 
-    def leak_db(self, burst: Burst) -> float | None:
-        """Its own carrier between pulses. A dip in a broadcast shows as a pulse with one of about 0 dB."""
+    def leak(self, burst: Burst) -> float:
+        """The power of its own carrier between pulses. A dip in a broadcast has about as much as itself."""
         near = self._near(burst, self.window.size / 4)
-        leaks = [other.power for other in near if goes_on(other, burst, self.window)]
-        return 10 * math.log10(max(leaks) / burst.power) if leaks else None
+        return max((other.power for other in near if goes_on(other, burst, self.window)), default=0.0)
 
     def flags(self, burst: Burst, neighbours: list[Burst]) -> set[Flag]:
         """Those that the samples and the neighbours give it."""
@@ -139,8 +152,11 @@ class BurstClassifier:
         weighted, total = window.residual[:, part] * weights, weights.sum()
         local = weighted @ weighted.conj().T / (total * window.base.noise_power)
         count = total**2 / (weights @ weights) * window.base.noise_power
+        usual = (1 + 3.3 / math.sqrt(count)) ** 2
+        if np.abs(local).sum(axis=1).max() < usual:  # Gershgorin's bound on the eigenvalues
+            return None
         levels, axes = np.linalg.eigh(local)
-        raised = levels > (1 + 3.3 / math.sqrt(count)) ** 2
+        raised = levels > usual
         if not raised.any():
             return None
         return (axes * np.where(raised, levels * (1 + self.threshold / (2 * count)), 1)) @ axes.conj().T

@@ -21,7 +21,10 @@ _MEMORY = 14  # hops: two of the longest periods
 _RAISED = 10.0  # noise this much over the quietest is interference
 _DEAD = 1e-7  # of the liveliest channel's noise
 _SPIKES = 2  # within the memory; noise alone makes one now and then
+_IN_DENSITY = 0.1  # of a null: the most that its carriers add to the measured noise
 _SPECTRUM_BINS = 128
+_RECENT_SHARE = 0.03  # of one hop in an average over 7 s, which spans several rests
+_OVERLOADED = 0.05  # of the time
 
 
 @dataclass
@@ -46,6 +49,7 @@ class Monitor:
         self._heard: collections.deque[Complexes] = collections.deque(maxlen=5)
         self._peaks = np.zeros((1, len(noise.density)))
         self._quietest = np.inf
+        self._unsearched = 0.0  # the share of the recent signal for which there was no time
         self._missing = 0  # samples since the last that could be searched
 
     @property
@@ -54,6 +58,7 @@ class Monitor:
 
     def hear(self, fresh: Complexes) -> None:
         self._missing = 0
+        self._unsearched *= 1 - _RECENT_SHARE
         self._heard.append(fresh)
         self._hops.append(_HopHealth(fresh.shape[1], np.abs(fresh).max(axis=1, initial=0)))
         self._peaks = np.array([hop.peaks for hop in self._hops if hop.size] or self._peaks)
@@ -61,6 +66,10 @@ class Monitor:
     def miss(self, count: int) -> None:
         self._missing += count
         self._quietest = np.inf  # a scope's noise changes with its range
+
+    def pass_over(self) -> None:
+        """There was no time to search what was heard last."""
+        self._unsearched += _RECENT_SHARE
 
     def observe(self, window: SignalWindow, count: int, bursts: list[Burst], crowded: bool) -> None:
         """Count the spikes in the hop before last, which no later sample can turn into a pulse."""
@@ -99,7 +108,7 @@ class Monitor:
         found += [
             Trouble.DEAD_CHANNEL(channel=n) for n in self._silent_channels() if n not in self._antenna.dead
         ]
-        if sum(hop.crowded for hop in self._hops) > _MEMORY / 4:
+        if sum(hop.crowded for hop in self._hops) > _MEMORY / 8 or self._unsearched > _OVERLOADED:
             found.append(Trouble.CROWDED())
         if self._missing > self._base.rate:
             found.append(Trouble.MISSING(seconds=self._missing / self._base.rate))
@@ -107,7 +116,7 @@ class Monitor:
             found.append(Trouble.SILENT())
         return found
 
-    def report(self, bursts: list[Burst]) -> dict[str, Any]:
+    def report(self, bursts: list[Burst], nulled: int) -> dict[str, Any]:
         if self._missing > self._base.rate:
             return {"level": None}
         if not self._noise.count:
@@ -117,9 +126,11 @@ class Monitor:
             "noise": np.sqrt(self._noise.density.diagonal().real / self._base.rate).tolist(),
             "interference": [
                 *self._raised_noise(),
+                *self._wandering(nulled),
                 *self._tones(bursts),
                 *self._spikes(),
                 *self._out_of_band(),
+                *self._overload(),
             ],
             "spectrum": self._spectrum(),
         }
@@ -135,6 +146,7 @@ class Monitor:
         if self._noise.count > 300:
             self._quietest = min(self._quietest, levels[0])
         floor = min(self._quietest, levels[0])
+        levels = np.linalg.eigvalsh(self._noise.density - _IN_DENSITY * self._noise.null)
         if levels[-1] < _RAISED * floor:
             return []
         rise = levels[-1] / floor
@@ -142,6 +154,16 @@ class Monitor:
         if (raised := int(np.sum(levels > _RAISED * floor))) < len(levels):
             values["directions"] = raised
         return [Interference(kind="noise", range_loss=_range_loss(rise), values=values)]
+
+    def _wandering(self, count: int) -> list[Interference]:
+        """The loss is that of a beacon along the deepest null."""
+        if not count:
+            return []
+        rise = np.linalg.eigvalsh(self._noise.null)[-1] / min(self._quietest, self._least_noise())
+        return [Interference(kind="wandering", range_loss=_range_loss(1 + rise), values={"count": count})]
+
+    def _least_noise(self) -> float:
+        return float(np.linalg.eigvalsh(self._noise.density)[0])
 
     def _tones(self, bursts: list[Burst]) -> list[Interference]:
         """One note for all: a broadcast that is keyed or modulated is fitted as many."""
@@ -167,6 +189,13 @@ class Monitor:
         if not offsets:
             return []
         return [Interference(kind="out_of_band", freq_hz=CARRIER_HZ + offsets[-1])]
+
+    def _overload(self) -> list[Interference]:
+        """Fewer pulses add up to less, so the faintest beacons are the first to go."""
+        if self._unsearched < _OVERLOADED:
+            return []
+        searched = max(1 - self._unsearched, _RECENT_SHARE)
+        return [Interference(kind="overload", range_loss=_range_loss(1 / searched))]
 
     def _spectrum(self) -> Spectrum | None:
         samples = np.concatenate(self._heard, axis=1)

@@ -1,6 +1,7 @@
 """From a final fit to what is reported of its pulses. What the model leaves over goes into the covariance."""
 
 import logging
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..fit.artefacts import beats
 from ..fit.final_fit import FINE
 from ..fit.joint_fit import JointFit
 from ..model.burst import Burst, overlap, squares
-from .classifier import BurstClassifier
+from .classifier import BurstClassifier, Classification
 from .reporting import Measurement
 
 # A pulse is unresolved if another source could have put its field this far off, and twice as far as noise.
@@ -33,20 +34,24 @@ class Measurer:
         classifier: BurstClassifier,
         to_field: Callable[[float], Complexes],
         origin_s: float,
+        due: list[Burst],
     ) -> None:
         self._fit, self._classifier, self._to_field, self._origin_s = fit, classifier, to_field, origin_s
         company = len(fit.bursts) > 1
-        self._coupling = fit.coupling() if company else {}
+        self._coupling = fit.coupling(due) if company else {}
         self._crosstalk = {b: waveform.crosstalk(fit, b) for b in fit.bursts if b.waveform and company}
 
-    def measure(self, burst: Burst, noise: Complexes | None, crowded: bool) -> Measurement:
-        """`noise` is the covariance around the pulse, if that is raised. A `crowded` search gave up."""
+    def measure(self, burst: Burst, verdict: Classification, crowded: bool) -> Measurement:
+        """A `crowded` search gave up."""
+        noise = verdict.noise
         window, base = self._fit.window, self._fit.window.base
         begin, length = burst.extent(window.size)[0], burst.length(window.size)
         t, offset_hz = self._origin_s + begin / base.rate, base.hertz(burst.mean_omega(window.size))
         to_field, found = self._to_field(offset_hz), amplitude(window, burst)
         power = float(squares(found.phasor).sum())
-        neighbours, leak_db = self._classifier.neighbours(burst), self._classifier.leak_db(burst)
+        neighbours = self._classifier.neighbours(burst)
+        leak = self._classifier.leak(burst) / burst.power
+        outside = max(leak, verdict.outside / burst.power)
         mixed = self._mixture(burst, neighbours, to_field)
         shared, entangled = self._entanglement(burst)
         doubts = mixed | {"a neighbour's share": (window.channels * shared + entangled.trace().real) / power}
@@ -58,7 +63,6 @@ class Measurer:
             log.debug("%.3f s: unresolved: ±%.0f%% from %s", t, 100 * doubts[cause] ** 0.5, cause)
         local = np.eye(window.channels) if noise is None else noise
         energy = power if noise is None else np.vdot(found.phasor, np.linalg.solve(noise, found.phasor)).real
-        leak_variance = 0.0 if leak_db is None else 10 ** (leak_db / 10) / 2  # it may go on during the pulse
         return Measurement(
             t=t,
             duration=length / base.rate,
@@ -67,11 +71,11 @@ class Measurer:
             cov=to_field @ (found.variance * local + entangled) @ to_field.conj().T,
             energy=float(energy) * length,
             flags=flags,
-            scale_variance=found.scale_variance + leak_variance,
+            scale_variance=found.scale_variance + leak / 2,  # a leak may go on during the pulse
             model_variance=min(sum(mixed.values()), 1.0) / 3 + (FINE if burst.order else 0.0),
             freq_sigma_hz=base.hertz(found.omega_sigma),
             edge_sigma_s=found.edge_sigma / base.rate,
-            leak_db=leak_db,
+            leak_db=10 * math.log10(outside) if outside else None,
         )
 
     def leftover(self, burst: Burst) -> Floats:

@@ -109,6 +109,8 @@ class Reporter:
             flags.add(Flag.DEAD_CHANNEL)
             missed = self.correction(CARRIER_HZ + measured.offset_hz)[:, channel - 1]
             cov += np.outer(missed, missed.conj()).real * (field.b @ field.b) / np.vdot(missed, missed).real
+        if not np.isfinite(cov).all():
+            raise FloatingPointError(f"the pulse at {measured.t:.3f} s has no finite field")
         self.count += 1
         return Pulse(
             receiver=self.receiver,

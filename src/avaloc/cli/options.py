@@ -104,6 +104,8 @@ detector_options = stacked(
     setting_option("--scale", "detector.scale", type=float, metavar="T/UNIT",
                    help="Tesla per capture unit, in place of a calibration."),
     linear_limit_option,
+    setting_option("--save-failures", "receiver.failures", metavar="FOLDER",
+                   help="Keep any signal on which the detector fails, for a bug report."),
     click.option("--debug", is_flag=True, expose_value=False, callback=_log_bursts,
                  help="Say on stderr what each burst was taken for, and why."),
 )  # fmt: skip

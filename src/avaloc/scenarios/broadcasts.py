@@ -67,15 +67,21 @@ BROADCASTS = {
 }
 
 
-def hear(kind: str, seed: int, victim: bool, channels: int = 3) -> tuple[list[Pulse], Transmitter | None]:
-    """The pulses of a broadcast of 20 to 60 dB in 100 ms, and the victim beside it, if any."""
-    random, t = np.random.default_rng([5, seed, *kind.encode()]), np.arange(int(SCENE_S * RATE)) / RATE
+def broadcast(kind: str, random: Generator, duration_s: float, level_db: float | None = None) -> Array:
+    """(3, n) samples, of 20 to 60 dB in 100 ms unless a level is given."""
+    t = np.arange(int(duration_s * RATE)) / RATE
     keying = ndimage.uniform_filter1d(BROADCASTS[kind](random, t), 1 if kind == "Teleprinter" else 8)
     wave = keying * np.exp(2j * np.pi * random.uniform(-60, 60) * t)
-    broadcast = np.outer(vector(random.uniform(20, 60), random.normal(size=3)), wave)
+    return np.outer(vector(level_db or random.uniform(20, 60), random.normal(size=3)), wave)
+
+
+def hear(kind: str, seed: int, victim: bool, channels: int = 3) -> tuple[list[Pulse], Transmitter | None]:
+    """The pulses of a broadcast, and the victim beside it, if any."""
+    random = np.random.default_rng([5, seed, *kind.encode()])
+    station = broadcast(kind, random, SCENE_S)
     timing = {"offset_hz": random.normal(0, 20), "period_s": random.uniform(0.7, 1.3)}
     buried = beacon(random.uniform(30, 70), random.normal(size=3), random.uniform(0.07, 0.12), **timing)
-    samples = samples_of(simulate(Scene(beacon=(buried,) * victim), SCENE_S, seed=seed)) + broadcast
+    samples = samples_of(simulate(Scene(beacon=(buried,) * victim), SCENE_S, seed=seed)) + station
     return chain.detect(Samples(samples[:channels], RATE)), buried if victim else None
 
 

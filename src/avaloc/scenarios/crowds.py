@@ -57,6 +57,12 @@ def random_scene(seed: int, imperfect: float = 0.0) -> Scene:
     return Scene(beacon=tuple(changed))
 
 
+def crowd(count: int, seed: int) -> Scene:
+    """Flawless beacons at 25 to 80 dB."""
+    rng = np.random.default_rng(seed)
+    return Scene(beacon=tuple(at_level(random_beacon(rng), rng.uniform(25, 80)) for _ in range(count)))
+
+
 def hear(scene: Scene, duration_s: float, seed: int) -> list[Pulse]:
     return detect(Simulator(scene, rate=2000, centre_hz=CARRIER_HZ, bits=0, duration_s=duration_s, seed=seed))
 

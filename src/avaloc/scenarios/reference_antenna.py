@@ -81,7 +81,6 @@ class AntennaWalker(Walker):
         chunk = self._source.read()
         assert chunk is not None
         pulses = self._detector.process(self._bandpass.process(chunk.samples))
-        self._detector.trace.clear()
         return [replace(pulse, pose=self.pose(pulse.middle)) for pulse in pulses]
 
     def pose(self, t: float) -> Pose:

@@ -17,6 +17,7 @@ class ReceiverSettings(Section, frozen=True):
     address: str = "tcp://127.0.0.1:45700"
     # How long a finite run waits after binding, so that subscribers have joined before its first pulse.
     join_s: Annotated[float, Meta(ge=0, le=600)] = 0.7
+    failures: FilePath = ""  # a folder for the signal on which the detector fails
 
 
 class FilterSettings(Section, frozen=True):

@@ -10,6 +10,7 @@ from avaloc.blocks.dsp.fit import mixture, waveform
 from avaloc.blocks.dsp.fit.edges import move_edges
 from avaloc.blocks.dsp.fit.joint_fit import JointFit
 from avaloc.blocks.dsp.frontend.passband import Passband
+from avaloc.blocks.dsp.model.budget import Budget
 from avaloc.blocks.dsp.model.burst import Burst, Timebase
 from avaloc.blocks.dsp.model.window import SignalWindow
 from avaloc.blocks.dsp.pursuit.matched_filter import MatchedFilterBank
@@ -33,7 +34,7 @@ def pulse(field, first, last, hertz, phase=0.0):
 def window(*pulses):
     noise = np.random.default_rng(0).normal(size=(3, len(T), 2)) @ [1, 1j] / math.sqrt(2)
     samples = signal.fftconvolve(sum(pulses) + noise, BASE.band.taps(2000)[None], "same", axes=1)
-    return SignalWindow(BASE, samples, np.zeros(len(T)), np.zeros(len(T)))
+    return SignalWindow(BASE, samples, np.zeros(len(T)), np.zeros(len(T)), Budget())
 
 
 def fitted(samples, *bursts):

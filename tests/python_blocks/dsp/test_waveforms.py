@@ -79,7 +79,7 @@ def test_any_waveform_gives_one_beacon_and_its_field(name, snr_db):
 
 @pytest.mark.parametrize("kind", ["any mixture", "all six", "any mixture, antenna swung"])
 def test_random_imperfect_transmitters_meet_the_targets(kind):
-    trials = [transmitters.trial(kind, seed) for seed in range(2000, 2008)]
+    trials = [transmitters.trial(kind, seed) for seed in range(2000, 2016)]
     assert all(trial.once for trial in trials)
     assert sum(len(trial.score.good) for trial in trials) > 0.95 * sum(trial.score.sent for trial in trials)
     assert max(trial.angles_deg().max() for trial in trials if trial.snr_db >= 50) < 1

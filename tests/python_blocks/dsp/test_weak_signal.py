@@ -10,6 +10,7 @@ from avaloc.blocks.dsp.chain import detect
 from avaloc.blocks.dsp.faint.pulse_train import Slots
 from avaloc.blocks.dsp.faint.weak_signal import Residual, WeakSignalSearch
 from avaloc.blocks.dsp.frontend.passband import Passband
+from avaloc.blocks.dsp.model.budget import Budget
 from avaloc.blocks.dsp.model.burst import Timebase
 from avaloc.hardware.simulation import Noise, Scene, Spikes, Tone
 from avaloc.localizer.search import Search
@@ -30,7 +31,9 @@ def test_the_stage_alone_finds_a_train_in_unit_noise():
     on = (t - 0.2) % 0.93 < 0.1
     samples = np.outer([0.6, 0, 0.8], on * math.sqrt(10 / 200) * np.exp(2j * np.pi * -63 * t))
     samples += random.normal(size=(3, len(t), 2)) @ [1, 1j] / math.sqrt(2)
-    stage = WeakSignalSearch(Timebase(2000, Passband(500, 1000)), 3, (0.07, 0.9), lambda _: np.eye(3))
+    stage = WeakSignalSearch(
+        Timebase(2000, Passband(500, 1000)), 3, (0.07, 0.9), lambda _: np.eye(3), Budget()
+    )
     found = stage.process(Residual(0, samples, np.ones(len(t)), [], np.eye(3)), last=True)
     assert len(found) > 10
     for pulse in found[-5:]:
@@ -160,3 +163,12 @@ def test_a_raised_threshold_turns_it_off():
 )
 def test_what_repeats_or_lasts_but_is_no_beacon_gives_no_faint_pulse(scene):
     assert [pulse for pulse in detect(simulate(scene, 40, 8000)) if "faint" in pulse.flags] == []
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_weak_spur_that_swells_now_and_then_is_no_faint_beacon(seed):
+    random, t = np.random.default_rng(seed), np.arange(24_000) / 2000
+    swells = sum((start < t) & (t < start + 0.4) for start in random.uniform(0, 11, 2))
+    wave = np.where(swells, 3.5, 1) * np.exp(1j * np.cumsum(random.normal(0, 0.03, len(t))))
+    samples = samples_of(simulate(Scene(), 12, seed=seed)) + np.outer(vector(3), wave)
+    assert [pulse for pulse in detect(Samples(samples, 2000)) if "faint" in pulse.flags] == []

@@ -1,0 +1,94 @@
+"""Carriers that can be told apart: each keeps its direction and its strength while its frequency moves."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from avaloc.arrays import Complexes
+
+from ..model.burst import squares
+from .spectrogram import FRAME, Peaks
+
+_MOST = 8  # sources that are judged at one look
+_FEWEST_PEAKS = 4
+# A beacon sends for at most 0.9 s, and then pauses for at least 0.4 s.
+_PAUSE_FRAMES = 6
+_RUN_FRAMES = 25
+_FILL = 0.7  # of a run's frames. In the others, pulses or other carriers may cover it
+_FILL_OF_ONE_ROD = 0.9  # with no direction to go by, several beacons could fill a run together
+# Spans of frequency:
+_SWEEP_HZ = 260.0  # beyond the worst transmitter's sweep within a pulse, and beyond any two legal carriers
+_UNSTEADY_HZ = 3.0  # more than the antenna's motion gives a steady tone
+_ONE_CARRIER_HZ = 15.0  # what noise and a pulse's edges make of it
+_SCATTER_HZ = 60.0  # what noise adds to a span, times the root of a peak's E/N0
+_NOISE_CELL = 1.5  # the median of noise along one direction is 0.7, and hardly ever this
+
+
+class Wanderer(NamedTuple):
+    cov: Complexes  # per sample, whitened
+    span_hz: float
+
+
+def moving_carriers(peaks: Peaks) -> list[Wanderer]:
+    """Those that no beacon could have sent."""
+    return [
+        Wanderer(_covariance(source), span_hz)
+        for source in _sources(peaks)
+        if (span_hz := _span_hz(source)) > _UNSTEADY_HZ
+        and (_outlasts_a_pulse(source) or (span_hz > _SWEEP_HZ and _is_spread(source)))
+    ]
+
+
+def _is_spread(source: Peaks) -> bool:
+    """Whether it is more than a beacon with a few stray peaks, which a null would hide."""
+    together = np.abs(source.hertz[:, None] - source.hertz) < _ONE_CARRIER_HZ
+    return bool(together.mean(axis=1).max() <= 0.5)
+
+
+def _outlasts_a_pulse(source: Peaks) -> bool:
+    fill = _FILL if source.fields.shape[1] > 1 else _FILL_OF_ONE_ROD
+    frames = sorted(set(source.frames.tolist()))
+    cuts = [n + 1 for n, (a, b) in enumerate(itertools.pairwise(frames)) if b - a > _PAUSE_FRAMES]
+    for first, stop in itertools.pairwise([0, *cuts, len(frames)]):
+        length = frames[stop - 1] - frames[first] + 1
+        if length >= _RUN_FRAMES and stop - first >= fill * length:
+            return True
+    return False
+
+
+def _sources(peaks: Peaks) -> list[Peaks]:
+    """Clusters of peaks that are alike, the largest first."""
+    alike = peaks.are_alike()
+    sources: list[Peaks] = []
+    while len(sources) < _MOST and alike.size:
+        members = alike[alike.sum(axis=1).argmax()].copy()
+        if np.count_nonzero(members) < _FEWEST_PEAKS:
+            break
+        sources.append(peaks.where(members))
+        alike[members] = False
+        alike[:, members] = False
+    return sources
+
+
+def _span_hz(source: Peaks) -> float:
+    """Between the frequencies that it reaches, beyond what noise gives, and less a few strays."""
+    hertz = np.sort(source.hertz)
+    strays = len(hertz) // 12
+    return float(hertz[-1 - strays] - hertz[strays]) - _SCATTER_HZ / math.sqrt(source.energies.mean())
+
+
+def _covariance(source: Peaks) -> Complexes:
+    """Per sample. Medians keep out the pulses and carriers that have crossed it."""
+    fields = source.fields
+    axes = np.linalg.eigh(fields.T @ fields.conj())[1]
+    across = squares(fields @ axes[:, :-1].conj()).sum(axis=1)
+    purest = fields[across <= np.median(across)]
+    axes = np.linalg.eigh(purest.T @ purest.conj())[1]
+    levels = np.median(squares(fields @ axes.conj()), axis=0)
+    shares = np.maximum(levels - _NOISE_CELL, 0) / levels[-1]
+    shares[:-1] *= 3  # of a field that turns, the median is a third of the most
+    shares[-1] = 1
+    power = np.sort(source.energies * source.gains**2)[int(0.8 * len(fields))] / FRAME
+    return power * (axes * shares) @ axes.conj().T
