@@ -15,7 +15,7 @@ from tests import outages
 
 from .tables import each, header, row
 
-FIRST_SEED = 172_000
+FIRST_SEED = 174_000
 TRIALS = 20
 PATIENCE_S = 12
 HOURS = 10

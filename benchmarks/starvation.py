@@ -63,7 +63,7 @@ def told_after(statuses, began):
     for (before, _), (at, status) in itertools.pairwise([(began, None), *statuses]):
         if at - before > SILENCE_S or status.state != "ok":
             return f"{min(at, before + SILENCE_S) - began:.1f} s"
-    return "never"
+    return "it kept up"
 
 
 def trial(receiver, share):

@@ -105,4 +105,5 @@ class Watched:
 
     def origin(self):
         """When t = 0 was by our own clock, or a little later."""
-        return min(at - status.t for at, status in self.heard(Status) if status.t)
+        by_status = (at - status.t for at, status in self.heard(Status) if status.t)
+        return min(*by_status, *(at - pulse.t - pulse.duration for at, pulse in self.heard(Pulse)))

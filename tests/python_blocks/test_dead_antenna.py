@@ -81,6 +81,12 @@ def test_a_steep_fall_is_told_as_a_doubt_until_a_beacon_is_heard():
     assert statuses[-1].warning_codes == [] and not any(map(named, statuses))
 
 
+def test_a_steep_fall_is_a_death_if_a_beacon_goes_with_it_but_not_for_one_stray_pulse():
+    noise = all_round(20, stop_s=8)
+    assert verdicts(recording(scene(noise=noise, beacon=(beacon(45, stop_s=8),)), 13))[-1][1] == ALL
+    assert verdicts(recording(scene(noise=noise, beacon=(beacon(45, start_s=7.5, stop_s=8),)), 13)) == []
+
+
 def test_a_beacon_that_is_still_heard_refutes_a_death():
     assert verdicts(recording(scene(noise=all_round(2, stop_s=9), beacon=(beacon(30),)), 18)) == []
 
@@ -121,8 +127,15 @@ def test_a_channel_that_stays_empty_while_the_rig_turns(dead):
     assert {named(status) for status in statuses if status.t > 5.5} == {dead}
 
 
-def test_a_quiet_channel_in_a_null_is_not_dead_while_nothing_turns():
-    assert verdicts(recording(scene(beacon=(beacon(45, (1, 2, 0)),)), 10, gains_db=(0, 0, -2))) == []
+@pytest.mark.parametrize(
+    "contents",
+    [
+        {"beacon": (beacon(45, (1, 2, 0)), beacon(50, (2, -1, 0), offset_hz=30, start_s=0.7))},
+        {"beacon": (beacon(45, (1, 2, 0)),), "noise": (Noise(direction=(1, 0, 0), level_db=45, start_s=5),)},
+    ],
+)
+def test_a_quiet_channel_in_a_null_is_not_dead_while_nothing_turns(contents):
+    assert verdicts(recording(scene(**contents), 12, gains_db=(0, 0, -2))) == []
 
 
 def test_a_channel_in_a_null_that_hears_interference_is_not_dead():

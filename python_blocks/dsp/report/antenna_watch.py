@@ -19,10 +19,10 @@ import numpy as np
 
 from avaloc.arrays import Complexes
 from avaloc.records import Note
-from avaloc.standard import MAX_PERIOD_S
+from avaloc.standard import MAX_PERIOD_S, MIN_OFF_S
 from avaloc.troubles import Trouble
 
-from .empty_channels import CLEAR, EmptyChannels
+from .empty_channels import ChannelPulse, EmptyChannels
 from .floor_history import GREATEST_FALL_DB, MARGIN_DB, FloorHistory
 from .noise_floor import ALIKE_DB, FloorReading, decibels, own_noise, regular
 
@@ -103,6 +103,7 @@ class AntennaWatch:
         self._latest: deque[FloorReading] = deque(maxlen=2)  # a verdict takes three, and the first is mixed
         self._gap_s = -math.inf
         self._pulse_s = -math.inf
+        self._beacon_s = -math.inf  # the last pulse that repeated another
         self._quiet: Note | None = None  # a fall that may be death or the end of interference
 
     @property
@@ -118,21 +119,25 @@ class AntennaWatch:
         found = [Trouble.DEAD_CHANNEL(channel=number, t=t) for number, t in sorted(times.items())]
         return [*found, self._quiet] if self._quiet else found
 
-    def hear(self, end_s: float, energy: float, phasor: Complexes) -> None:
-        """A pulse proves the channels that carry it. `phasor` is theirs, before any calibration."""
-        powers = [abs(value) ** 2 for value in phasor.tolist()]
+    def hear(self, pulse: ChannelPulse) -> None:
+        """A pulse proves the channels that carry it."""
+        powers = [abs(value) ** 2 for value in pulse.phasor.tolist()]
         if not (total := sum(powers)):
             return
         shares = [power / total for power in powers]
-        if energy > CLEAR:
-            self._empty.hear(energy, phasor, shares)
-        if energy > _UNPOWERED:
+        if pulse.is_exact:
+            self._empty.hear(pulse, shares)
+        if pulse.energy > _UNPOWERED:
             self._history.distrust()  # a scope is then on a coarser range
-        repeats = abs(end_s - self._pulse_s) < _TWO_PERIODS_S
-        self._pulse_s = end_s
+        repeats = MIN_OFF_S < pulse.end_s - self._pulse_s < _TWO_PERIODS_S
+        if repeats:
+            self._beacon_s = pulse.end_s
+        if pulse.end_s > self._pulse_s + MIN_OFF_S:
+            self._pulse_s = pulse.end_s
         for channel, share in zip(self._channels, shares, strict=True):
-            if share > _SHARE**2 and (energy * share > _HEARD or (repeats and share == max(shares))):
-                self._prove(channel, end_s, energy)
+            is_clear = pulse.energy * share > _HEARD or (repeats and share == max(shares))
+            if is_clear and share > _SHARE**2:
+                self._prove(channel, pulse.end_s, pulse.energy)
 
     def _prove(self, channel: _Rod, end_s: float, energy: float) -> None:
         self._quiet = None
@@ -230,7 +235,7 @@ class AntennaWatch:
         return next_db - least_db > ALIKE_DB / 2
 
     def _is_too_deep(self, low: list[_Rod], low_s: float) -> bool:
-        took_a_beacon = low_s - self._pulse_s < _TWO_PERIODS_S
+        took_a_beacon = low_s - self._beacon_s < _TWO_PERIODS_S
         return not took_a_beacon and any(c.limit_db - c.level_db > GREATEST_FALL_DB for c in low)
 
     def _relearn(self, group: list[_Rod]) -> None:

@@ -17,10 +17,14 @@ from avaloc.standard import CARRIER_HZ
 from avaloc.troubles import Trouble
 
 from .antenna_watch import AntennaWatch
+from .empty_channels import ChannelPulse
 from .vectors import field_vector
 
 if TYPE_CHECKING:
     from avaloc.hardware.calibration import Calibration
+
+_EXACT = 10 ** (35 / 10)  # E/N0 at which noise gives a channel 2 % of the field
+_EXACT_ERROR = 0.1  # of the field, in all. Interference from one direction can spoil a strong pulse
 
 
 @dataclass(kw_only=True)
@@ -93,7 +97,13 @@ class Reporter:
         phasor = measured.phasor
         if self._calibration:
             phasor = self._calibration.response(CARRIER_HZ + measured.offset_hz) @ phasor
-        self.antenna.hear(measured.t + measured.duration, measured.energy, phasor)
+        is_exact = (
+            measured.energy > _EXACT
+            and measured.flags <= {Flag.BLANKED, Flag.OVERLAP}
+            and measured.cov.trace().real < _EXACT_ERROR**2 * np.vdot(measured.phasor, measured.phasor).real
+        )
+        end_s = measured.t + measured.duration
+        self.antenna.hear(ChannelPulse(end_s, measured.offset_hz, measured.energy, phasor, is_exact))
 
     def pulse(self, measured: Measurement, dead_channels: Sequence[int] = ()) -> Pulse:
         field, flags = field_vector(measured.phasor, measured.cov, self.unit), set(measured.flags)
