@@ -81,9 +81,14 @@ class Search:
         """`pose` in the frame of the fixes."""
         return geodesy.in_frame(pose, self.origin)
 
-    def mark(self, name: str) -> None:
-        """Note that this victim is found, so that guidance goes to the next."""
-        self._fusion.mark(self._line(name)[0])
+    def mark(self, name: str, receiver: str | None = None) -> None:
+        """Note that this victim is found, so that guidance goes to the next.
+
+        Of signals that are only likely one victim's, it marks the finder's `receiver`'s, or else the nearest.
+        """
+        line = self._line(name)
+        own = (entry for entry in line if any(run.receiver == receiver for run in entry.receptions))
+        self._fusion.mark(next(own, line[0]))
 
     def unmark(self, name: str) -> None:
         self._fusion.unmark(self._line(name)[0])

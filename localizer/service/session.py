@@ -180,7 +180,11 @@ class Session:
             return [victim] if victim else []
         if bearers := victims.former_names.bearers(entry.beacon or ""):
             return [*bearers]
-        return [one for one in self._taped() if one.name == entry.beacon and not self._damaged]
+        if not victims.former_names.is_counting:
+            return []
+        return [*victims.find(entry.beacon or "")] or [
+            one for one in self._taped() if one.name == entry.beacon
+        ]
 
     def _taped(self) -> list[Taped]:
         return [one for tape in self.tapes.values() for one in tape.found()]

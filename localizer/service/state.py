@@ -146,7 +146,7 @@ def _alerts(service: Service, findings: Findings) -> list[Alert]:
         found.append(Alert(note("alert_disk"), journal.warning))
     if journal and journal.unstored:
         found.append(Alert(note("alert_unstored", count=journal.unstored)))
-    if findings.sought or not findings.fixes:  # once all are marked, no mark is missing
+    if not (findings.fixes and all(map(findings.is_marked, findings.fixes))):  # else no mark is missing
         found += [Alert(note("alert_mark_dropped", name=name)) for name in findings.dropped_marks]
         found += [Alert(note("alert_damaged"))] if findings.damaged else []
     if findings.fault:

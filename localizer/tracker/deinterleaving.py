@@ -13,6 +13,7 @@ from .compare import (
     as_if_alone,
     carrier_sigma,
     field_change,
+    is_jointly_fitted,
     level_db,
     same_field,
     similar,
@@ -88,12 +89,14 @@ def find_loose_train(newest: Pulse, others: Sequence[Pulse]) -> PulseSeries | No
     alike = sorted(
         (p for p in (*others, newest) if p.t <= newest.t and similar(p, newest)), key=lambda p: p.t
     )
-    pulses = list(filter(_is_sure, alike))[-_LOOSE_PULSES:]
-    if len(pulses) < _LOOSE_PULSES or pulses[-1] is not newest:
+    pulses = [p for p in alike if _is_strong(p) and (whole(p) or is_jointly_fitted(p))][-_LOOSE_PULSES:]
+    if len(pulses) < _LOOSE_PULSES or pulses[-1] is not newest or sum(map(whole, pulses)) < 2:
         return None
     if not _is_one_sender(pulses, alike):
-        pulses = _of_one_field([p for p in alike if _is_sure(p) and _agree(p, newest)])[-_CROWDED_PULSES:]
-        if len(pulses) < _CROWDED_PULSES:
+        if not whole(newest):
+            return None
+        sure = [p for p in alike if _is_strong(p) and whole(p) and _agree(p, newest)]
+        if len(pulses := _of_one_field(sure)[-_CROWDED_PULSES:]) < _CROWDED_PULSES:
             return None
     gaps = _gaps(pulses)
     if min(gaps) <= newest.duration or Carrier.of(pulses).hz.scatter > _MAX_CARRIER_SCATTER_HZ:
@@ -123,8 +126,8 @@ def _agree(a: Pulse, b: Pulse) -> bool:
     )
 
 
-def _is_sure(pulse: Pulse) -> bool:
-    return whole(pulse) and pulse.snr_db >= CERTAIN_DB
+def _is_strong(pulse: Pulse) -> bool:
+    return pulse.snr_db >= CERTAIN_DB
 
 
 def _gaps(pulses: Sequence[Pulse]) -> list[float]:

@@ -13,7 +13,6 @@ from typing import NamedTuple
 from avaloc.records import Pulse
 from avaloc.standard import CARRIER_HZ
 
-from ..estimation.observations import rough_range
 from . import compare
 from .compare import GATE, TOUCH_S
 from .identity import NO_MATCH, Evidence, Relation
@@ -21,13 +20,13 @@ from .signature import PERIOD_WANDER, SHORTEST_PERIOD_S, Carrier, TrainTrace
 from .summary import is_faint
 
 HANDOVER_S = 6.0  # a pause up to this long is no silence
-WALK_M_S = 1.5
+WHOLE_DB = 25.0  # from here on the detector hears all of any pulse
 
 # The signature
 _TWIN_HZ = 10.0  # the span of the second unit's carrier
 _STEADY_HZ, _STEADY_HZ_S = 0.2, 0.003  # what a sound crystal does at once, and as time passes
 _DRIFT_HZ_S, _MAX_DRIFT_HZ = 0.05, 10.0  # the most that a carrier does unheard
-_CLOCK_SHARE = 1e-4  # between two receivers' sample clocks
+_CLOCK_SHARE = 1.5e-4  # between two receivers' sample clocks
 _WIDTH_SHARE = 0.08  # between two receivers' filters
 _SILENT_PERIOD_SHARE = 0.002  # the most that a period changes unheard
 _UNKNOWN_PAUSE_S = 60.0  # assumed where nothing ties two clocks
@@ -41,10 +40,9 @@ _PATTERN_INTERVALS = 4
 
 # The succession: how long a search goes on until a second unit starts just as the first ends, ...
 _TAKES_OVER_S = 3600.0  # ... at the same strong level
-_COMES_IN_S = 600.0  # ... within earshot
+_COMES_IN_S = 600.0  # ... while their pulses are weak or unclear
+_LEAST_UNBROKEN = 10.0  # however long that lasts: the two ranges must just meet
 _SAME_LEVEL_DB = 10.0
-_INSIDE_DB = 30.0  # a walker needs half a minute from here to the edge of the range
-_LEAST_UNBROKEN = 10.0  # for a train that never stopped: the two ranges must just meet
 
 # The field
 _EDGE_DB = 15.0  # here every beacon is as strong as any other
@@ -52,7 +50,6 @@ _STRENGTH_SPAN = 3.0  # nepers: the second unit lies up to 2.7 times nearer or f
 _AT_REST, _IN_HAND = 0.05, 0.2  # the field's change at an antenna that stands, and at one that is held
 
 # Pieces and blends
-_WHOLE_DB = 25.0  # from here on the detector hears all of any pulse
 _SWEEP_HZ = 60.0
 _PIECE_PERIOD_S = 0.015  # a part of a pulse is timed no better, and two units are seldom closer and in step
 _PIECE_REACH_S = 0.2  # between the two ends of a pulse of 0.4 s, each heard for 0.1
@@ -128,10 +125,10 @@ def _weigh(old: TrainTrace, new: TrainTrace, is_same_run: bool) -> Evidence:
     if not _is_same_receiver(old, new, is_same_run):
         return Evidence(Relation.SILENCE if (pause or 0.0) > 0 else Relation.TOGETHER, signature, timing)
     field = _field_continuity(old, new)
-    if is_same_run and _takes_over(old, new):
+    if is_same_run and _takes_over(old, new) and not _was_covered(old, new.first[0]):
         succession = _TAKES_OVER_S / max(pause or 0.0, old.rhythm.period)
         return Evidence(Relation.HANDOVER, signature, timing, field, succession)
-    return Evidence(Relation.SILENCE, signature, timing, field, _succession(old, new, pause))
+    return Evidence(Relation.SILENCE, signature, timing, field)
 
 
 def _is_same_receiver(old: TrainTrace, new: TrainTrace, is_same_run: bool) -> bool:
@@ -154,6 +151,11 @@ def _takes_over(old: TrainTrace, new: TrainTrace) -> bool:
     before = old.nearest(new.first[0].middle)
     is_as_loud = abs(compare.level_db(new.first[0], before)) < _SAME_LEVEL_DB
     return _is_at_once(old, new) and before.snr_db >= compare.CERTAIN_DB and is_as_loud
+
+
+def _was_covered(old: TrainTrace, pulse: Pulse) -> bool:
+    """Whether it lies just where the old pulses would have hidden a second unit's. A dodge leads away."""
+    return not old.rhythm.is_loose and old.was_due_in(pulse) and not old.has_slot_for(pulse)
 
 
 def _signature(old: TrainTrace, new: TrainTrace, pause: float | None, is_same_run: bool) -> float:
@@ -263,16 +265,6 @@ def _intervals(pulses: Sequence[Pulse]) -> list[tuple[float, float]]:
     ]
 
 
-def _succession(old: TrainTrace, new: TrainTrace, pause: float | None) -> float:
-    """That one receiver, well within earshot, soon heard the new train and no longer the old."""
-    before, after = old.last, new.first[0]
-    if pause is None or pause < 0 or min(before.snr_db, after.snr_db) < _INSIDE_DB:
-        return 1.0
-    near, far = sorted(map(rough_range, (before, after)))
-    is_walkable = far < 1.3 * near + WALK_M_S * pause  # a dipole's pattern alone gives the factor
-    return max(_COMES_IN_S / max(pause, HANDOVER_S), 1.0) if is_walkable else 1.0
-
-
 def _field_continuity(old: TrainTrace, new: TrainTrace) -> float:
     """That one antenna finds the field as it left it. It may have been carried anywhere, so at least 1."""
     after = new.first[0]
@@ -293,11 +285,11 @@ def _is_piece(old: TrainTrace, new: TrainTrace, are_rivals: bool) -> bool:
     is_timed = len(new.latest) >= _PIECE_PULSES or is_faint(new.latest) or is_faint(old.latest)
     weaker, stronger = sorted((new.first[0].snr_db, old.last.snr_db))
     is_parallel = compare.cosine(new.last, old.nearest(new.last.middle)) > _PARALLEL
-    is_partial = is_parallel and stronger < _WHOLE_DB and len(new.last.b) > 1
+    is_partial = is_parallel and stronger < WHOLE_DB and len(new.last.b) > 1
     return (
         is_timed
-        and weaker < _WHOLE_DB
-        and stronger < _WHOLE_DB + _SAME_LEVEL_DB
+        and weaker < WHOLE_DB
+        and stronger < WHOLE_DB + _SAME_LEVEL_DB
         and abs(new.last.freq_hz - old.last.freq_hz) < _SWEEP_HZ
         and abs(new.rhythm.period - old.rhythm.period) < _PIECE_PERIOD_S
         and all(old.was_due_in(pulse, _PIECE_REACH_S if is_partial else TOUCH_S) for pulse in new.first)

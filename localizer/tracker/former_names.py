@@ -28,12 +28,12 @@ class FormerNames:
             numbers = {str(number) for number in range(self._sure + 1, int(entry.own_name) + 1)}
             names |= numbers
             for earlier in self._uneven:
-                self._names[earlier] |= numbers
+                self._names[earlier].update(numbers)
             if entry.reception.train.is_uneven:
                 self._uneven.append(entry)
             elif not alike:
                 self._sure += 1
-        self._names[entry] = names | {entry.name}
+        self._names.setdefault(entry, set()).update(names, [entry.name])
 
     def note_end(self, entry: FusedTrack) -> None:
         """It was merged into its heir, or forgotten."""

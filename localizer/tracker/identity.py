@@ -76,11 +76,16 @@ def decide(
     return Identity.MAY_BE_ONE if evidence.odds >= _HINT else Identity.TWO
 
 
+def is_refuted(evidence: Evidence) -> bool:
+    """Whether two are likelier than one, so that waiting for better evidence would only hide a victim."""
+    return evidence.odds < 1
+
+
 def _may_share_a_mark(evidence: Evidence) -> bool:
     if evidence.relation is not Relation.SILENCE:
         return evidence.odds >= _HIDING
     # A found beacon is switched off, or carried away and buried again. Only its place says that it was not.
-    return evidence.field >= _SAME_PLACE and evidence.odds / evidence.succession >= _HIDING
+    return evidence.field >= _SAME_PLACE and evidence.odds >= _HIDING
 
 
 def _may_be_pooled(evidence: Evidence, is_doubtful: bool) -> bool:

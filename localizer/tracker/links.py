@@ -1,6 +1,8 @@
 """The evidence between each two transmitters that sound alike, and the lines of the list that follow."""
 
+import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from avaloc.settings.search import SearchSettings
@@ -51,23 +53,23 @@ class Links:
 
     def verdicts(self) -> Iterator[tuple[Pair, Identity]]:
         """The likeliest first."""
-        for pair in sorted(self._evidence, key=lambda pair: -self._evidence[pair].odds):
-            a, b = pair
-            rival = max(self._claims(a, b), key=lambda claim: claim.proof, default=NO_MATCH)
+        claims: dict[FusedTrack, dict[int, Evidence]] = defaultdict(dict)  # on each, by the other's serial
+        for (a, b), evidence in self._evidence.items():
+            claims[a][b.serial] = claims[b][a.serial] = evidence
+        is_doubtful = functools.cache(FusedTrack.doubt)
+        for (a, b), evidence in sorted(self._evidence.items(), key=lambda item: -item[1].odds):
+            rivals = (
+                claims[own][serial]
+                for own, other in ((a, b), (b, a))
+                for serial in other.rivals & claims[own].keys()
+            )
             verdict = identity.decide(
-                identity.contested(self._evidence[pair], rival),
+                identity.contested(evidence, max(rivals, key=lambda claim: claim.proof, default=NO_MATCH)),
                 passes_mark=a.marked != b.marked,
                 is_one_line=bool(a.name) and a.name == b.name,
-                is_doubtful=a.run is b.run and bool(a.doubt() and b.doubt()),
+                is_doubtful=a.run is b.run and bool(is_doubtful(a) and is_doubtful(b)),
             )
-            yield pair, verdict
-
-    def _claims(self, *pair: FusedTrack) -> Iterator[Evidence]:
-        """On either of the two, by a transmitter that is surely not the other."""
-        for own, other in itertools.permutations(pair):
-            for (a, b), evidence in self._evidence.items():
-                if (a is own and b.serial in other.rivals) or (b is own and a.serial in other.rivals):
-                    yield evidence
+            yield (a, b), verdict
 
 
 def lines(entries: Iterable[FusedTrack], likely: Iterable[Pair]) -> list[list[FusedTrack]]:

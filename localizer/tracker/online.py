@@ -92,7 +92,8 @@ class Tracker:
         masked = sum(track.may_be_in(pulse) for track in self._tracks.values())
         if echo or (masked > 1 and Flag.OVERLAP not in pulse.flags):
             return []  # a by-product, or a blend, of beacons already heard
-        if compare.whole(pulse) and (train := find_train(pulse, self._pool) or self._loose_train(pulse)):
+        steady = find_train(pulse, self._pool) if compare.whole(pulse) else None
+        if train := steady or self._loose_train(pulse):
             return self._confirm(train)
         given = self._follow_coarsely(pulse)
         self._pool.append(pulse)

@@ -9,13 +9,15 @@ from avaloc.records import Flag, Pulse
 from ..estimation.observations import rough_range
 from ..guidance.fine import Approach
 from . import compare
-from .evidence import HANDOVER_S
+from .evidence import HANDOVER_S, WHOLE_DB
 from .online import Train
 from .signature import TrainTrace
 from .site import Site
 
 KEPT_PULSES = 16
 
+# Weaker than this, the pulses of two units that are nearly in step pass for one's: about 30 m from each.
+_DISTINCT_DB = 35.0
 _PROVING_PULSES = 4  # clear ones after a lapse, on which it is judged
 
 
@@ -34,6 +36,7 @@ class Reception:
         self.approach = Approach()
         self.lapse: Lapse | None = None
         self._clear: deque[Pulse] = deque(maxlen=_PROVING_PULSES)  # the latest, with no lapse between them
+        self._was_whole = False
         self._ended: TrainTrace | None = None
 
     @property
@@ -45,7 +48,9 @@ class Reception:
 
     def add(self, pulse: Pulse) -> None:
         self.recent.append(pulse)
-        if compare.is_clear(pulse):
+        self._was_whole = self._was_whole or compare.whole(pulse)
+        # A train of mixtures is never clearer than when it is strong.
+        if pulse.snr_db >= _DISTINCT_DB and (compare.whole(pulse) or not self._was_whole):
             self._clear.append(pulse)
         if Flag.UNRESOLVED not in pulse.flags:
             self.approach.add(rough_range(pulse))
@@ -60,11 +65,18 @@ class Reception:
             self.lapse = Lapse(before, site)
         self._clear.clear()
 
+    @property
+    def is_clear(self) -> bool:
+        return len(self._clear) == _PROVING_PULSES
+
     def since_lapse(self) -> TrainTrace | None:
-        """Once the pulses are clear again."""
-        if self.lapse is None or len(self._clear) < _PROVING_PULSES:
+        """Its latest pulses, if they are clear again or at least heard whole."""
+        if self.lapse is None:
             return None
-        return self.trace.between(self._clear[0].t, math.inf)
+        latest = self._clear if self.is_clear else list(self.recent)[-_PROVING_PULSES:]
+        if any(pulse.snr_db < WHOLE_DB or pulse.t <= self.lapse.trace.last.t for pulse in latest):
+            return None
+        return self.trace.between(latest[0].t, math.inf)
 
     def end(self, lapse: Lapse) -> None:
         """What the train has held since the lapse began is not known to be this transmitter's."""

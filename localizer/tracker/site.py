@@ -99,6 +99,8 @@ def _dipole_ratio(fix: Fix, pulses: Sequence[Pulse], settings: SearchSettings) -
     offsets = rows["position"] - np.array([fix.x, fix.y, fix.z])  # (n, 3)
     nearest = float(np.sqrt(dot(offsets, offsets)).min())
     place_cov = np.array(fix.cov) + np.diag(rows["position_var"].max(axis=0)[[0, 0, 1]])
+    # The radius holds the rival solutions too.
+    place_cov += np.eye(3) * max((_disc(fix).radius / CIRCLE95) ** 2 - np.trace(place_cov[:2, :2]) / 2, 0.0)
     place_error = math.sqrt(np.trace(place_cov[:2, :2]) / 2)
     if not place_error < _LINEAR * nearest:
         return None

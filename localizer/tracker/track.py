@@ -13,7 +13,7 @@ from . import compare
 from .compare import GATE, TOUCH_S
 from .deinterleaving import OTHER_FIELD, PulseSeries
 from .doubt import Doubt, differ_in_width, doubt, is_kin
-from .evidence import HANDOVER_S, WALK_M_S
+from .evidence import HANDOVER_S
 from .signature import FIRST_PULSES, LOOSE_S, SHORTEST_PERIOD_S, Carrier, PriEstimate, TrainTrace, width_of
 from .summary import describe
 
@@ -27,6 +27,7 @@ _COVERING_DB = 10.0  # a pulse this much stronger may hide ours, whatever its ca
 _JUMP_DB = 30.0  # from one pulse to the next: more than a switch of the beacon's antenna gives
 _LOOSE_JUMP_DB = 6.0  # the same for a loose rhythm: what the dipole's pattern gives
 _SKI_M = 10.0  # in one period
+_WALK_M_S = 1.5
 
 
 class PredictedArrival(NamedTuple):
@@ -138,7 +139,7 @@ class Track:
         """Whether the field allows it. Where the rhythm cannot vouch for a pulse, the field must."""
         gap, is_loose = abs(pulse.middle - neighbour.middle), self.rhythm.is_loose
         has_jumped = abs(compare.level_db(pulse, neighbour)) > (_LOOSE_JUMP_DB if is_loose else _JUMP_DB)
-        is_too_far = abs(rough_range(pulse) - rough_range(neighbour)) > _SKI_M + WALK_M_S * gap
+        is_too_far = abs(rough_range(pulse) - rough_range(neighbour)) > _SKI_M + _WALK_M_S * gap
         if has_jumped and is_too_far and len(pulse.b) == 3:  # fewer rods have nulls
             return False
         is_in_doubt = is_loose and (gap < SHORTEST_PERIOD_S or pulse.t < self._crowded_until)

@@ -13,7 +13,7 @@ from . import links
 from .evidence import HANDOVER_S, weigh_lapse
 from .former_names import FormerNames
 from .fused_track import WORLD, FusedTrack, Run
-from .identity import Identity, decide
+from .identity import Identity, decide, is_refuted
 from .reception import KEPT_PULSES, Reception
 from .site import Site
 
@@ -81,26 +81,25 @@ class TrackFusion:
     def add(self, pulse: Pulse) -> None:
         run = self._run(pulse)
         run.rig.hear(pulse)
-        if not (given := run.tracker.add(pulse)):
-            if Flag.UNRESOLVED in pulse.flags:
-                run.blends.append(pulse.t)
-            return
-        name, members = given[0][0], [member for _, member in given]
+        if given := run.tracker.add(pulse):
+            try:
+                self._reconsider(self._give(run, given[0][0], [member for _, member in given]))
+            finally:  # a fault of the solver must not keep a victim off the list
+                self._relist()
+        elif Flag.UNRESOLVED in pulse.flags:
+            run.blends.append(pulse.t)
+
+    def _give(self, run: Run, name: str, pulses: Sequence[Pulse]) -> FusedTrack:
+        """To whoever has the Tracker's train of that name."""
         train = run.tracker.train(name)
-        entry = next(
-            (e for e in self.entries.values() if run in e.receptions and e.receptions[run].follows(train)),
-            None,
-        )
-        if entry is None:
-            entry = self._begin(run, Reception(name, train), members)
-        else:
-            reception = entry.receptions[run]
-            reception.name = name
-            if reception.is_lapsing(pulse.t):
-                reception.note_lapse(entry.site())
-            self._hear(entry, run, reception, members)
-            entry = self._judge_lapse(entry)
-        self._reconsider(entry)
+        for entry in self.entries.values():
+            if (reception := entry.receptions.get(run)) and reception.follows(train):
+                reception.name = name
+                if reception.is_lapsing(pulses[-1].t):
+                    reception.note_lapse(entry.site())
+                self._hear(entry, run, reception, pulses)
+                return self._judge_lapse(entry)
+        return self._begin(run, Reception(name, train), pulses)
 
     def _run(self, pulse: Pulse) -> Run:
         key = (pulse.receiver, pulse.run)
@@ -150,7 +149,7 @@ class TrackFusion:
         return targets[run.frame]
 
     def _judge_lapse(self, entry: FusedTrack) -> FusedTrack:
-        """Whose the train is, once its pulses are clear again."""
+        """Whose the train is. It must prove itself once it is clear again, and may be refuted before."""
         run, reception = entry.run, entry.reception
         lapse, after = reception.lapse, reception.since_lapse()
         if lapse is None or after is None:
@@ -159,7 +158,10 @@ class TrackFusion:
             weigh_lapse(lapse.trace, after), lapse.site, Site(None, after.latest)
         )
         if decide(evidence, passes_mark=entry.marked, is_doubtful=bool(entry.doubt())) is Identity.ONE:
-            reception.lapse = None
+            if reception.is_clear:
+                reception.lapse = None
+            return entry
+        if not (reception.is_clear or is_refuted(evidence)):
             return entry
         reception.end(lapse)
         entry.disown(run, lapse.trace.last.t)
@@ -167,15 +169,10 @@ class TrackFusion:
         return self._begin(run, Reception(reception.name, reception.train), after.latest)
 
     def _reconsider(self, entry: FusedTrack) -> None:
-        is_new = not entry.name
         self._links.update(entry, self.entries.values())
         while pair := next((p for p, v in self._links.verdicts() if v is Identity.ONE and entry in p), None):
             entry = self._merge(*pair)
             self._links.update(entry, self.entries.values())
-        is_new = is_new and not entry.name
-        self._relist()
-        if is_new:
-            self.former_names.note_birth(entry, self.entries.values())
 
     def _merge(self, older: FusedTrack, younger: FusedTrack) -> FusedTrack:
         keep, drop = sorted((older, younger), key=lambda entry: entry.is_unresolved)
@@ -215,6 +212,7 @@ class TrackFusion:
     def _relist(self) -> None:
         verdicts = list(self._links.verdicts())
         likely = (pair for pair, verdict in verdicts if verdict >= Identity.LIKELY_ONE)
+        newborn = [entry for entry in self.entries.values() if not entry.name]
         self.lines = {}
         for line in links.lines(self.entries.values(), likely):
             name = next((entry.own_name for entry in line if entry.own_name), "")
@@ -223,6 +221,8 @@ class TrackFusion:
             self.lines[name] = line
             for entry in line:
                 entry.name = name
+        for entry in newborn:
+            self.former_names.note_birth(entry, self.entries.values())
         self.may_be = {name: [] for name in self.lines}
         for pair, verdict in verdicts:
             for own, other in itertools.permutations(entry.name for entry in pair):

@@ -12,14 +12,17 @@ from numpy.random import Generator
 from avaloc.blocks.dsp.chain import detect
 from avaloc.hardware.simulation import Scene, Simulator, Transmitter, Waypoint
 from avaloc.hardware.simulation.waveform import mean_offset_hz
+from avaloc.localizer.search import Search
 from avaloc.localizer.tracker import group
 
 from ..dipole import full_field
 from ..records import Pulse
+from ..settings import Settings
 from ..standard import CARRIER_HZ
 from .transmitters import FAULTS, faults
 
 SCENE_S = 30.0
+UNEVEN_S = 15.0
 
 
 def random_beacon(rng: Generator) -> Transmitter:
@@ -98,6 +101,29 @@ def score(scene: Scene, pulses: list[Pulse]) -> Counter[str]:
     missed = len(scene.beacon) - len(owners - {None})
     tally.update(scenes=1, right=not (missed or tally["ghosts"]), missed=missed, sent=sent)
     return tally
+
+
+def uneven_scene(seed: int, company: int = 0) -> Scene:
+    """A beacon that draws each period anew from 0.7 to 1.3 s, half of the time at only 25 to 30 dB."""
+    rng = np.random.default_rng(seed)
+    timing = {"period_s": 1.0, "period_spread_s": 0.3, "start_s": rng.uniform(0.3, 1.3)}
+    uneven = replace(random_beacon(rng), width_s=rng.uniform(0.07, 0.25), **timing)
+    steady = [at_level(random_beacon(rng), rng.uniform(25, 80)) for _ in range(company)]
+    return Scene(beacon=(at_level(uneven, rng.uniform(25, 80 if seed % 2 else 30)), *steady))
+
+
+def follow_uneven(scene: Scene, pulses: list[Pulse]) -> tuple[bool, bool, bool]:
+    """Whether a search lists that beacon once after its fourth pulse, and at the end; and as doubtful."""
+    search, uneven = Search(Settings()), scene.beacon[0]
+    fourth = uneven.starts(0, UNEVEN_S)[3] + uneven.width_s
+    others = [beacon.period_s for beacon in scene.beacon[1:]]
+    listed = []
+    for part in ([p for p in pulses if p.t < fourth], [p for p in pulses if p.t >= fourth]):
+        for pulse in part:
+            search.add(pulse)
+        listed.append([b for b in search.beacons() if all(abs((b.period or 0) - t) > 1e-3 for t in others)])
+    early, late = listed
+    return len(early) == 1, len(late) == 1, any(beacon.doubt for beacon in late)
 
 
 def random_victims(rng: Generator, shared: Sequence[str] = ()) -> list[Transmitter]:

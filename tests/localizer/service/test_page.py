@@ -159,6 +159,27 @@ def test_a_resumed_search_is_announced_until_someone_keeps_it(browser, tmp_path)
         browser.shows("#guide[data-kind=located]", "No signal since the restart")
 
 
+def test_twins_are_told_and_the_mark_goes_to_the_one_that_the_finder_hears(browser):
+    with (
+        Publisher("rx2") as second,
+        serving("--connect", second.address) as (first, server),
+    ):
+        second.joined()
+        for publisher, epoch, snr_db in ((second, 1e9 + 0.012, 110), (first, 1e9, 60)):
+            publisher.play(train("a", 9, epoch=epoch, snr_db=snr_db))
+            publisher.beating = True
+        assert len(server.having(18)["victims"]) == 1
+        browser.open(server)
+        browser.shows("#receiver").send_keys("rx1")
+        browser.press("#choose")
+        browser.press("#choices [name=mark]")
+        browser.shows("#choices", "May be victim 1, who is marked")
+        browser.shows("#choices", "May be the same as victim 2")
+        hearings = server.state()["findings"]["hearings"]
+        assert [hearings[name][0]["receiver"] for name in "12"] == ["rx1", "rx2"]
+        assert browser.faults() == browser.errors() == []
+
+
 def test_health_and_silence_of_receiver_and_link(browser):
     name, token = "<img src=x>", "a-token-for-this-test"
     with (
