@@ -11,7 +11,6 @@ from avaloc.errors import InputError
 from avaloc.records import Pulse
 from avaloc.settings import Settings
 
-from ..output.language import Phrasebook
 from ..output.report import Times, event
 from ..output.wording import is_pinpointed
 from .entries import Damage, Entry, Header, Keep, Move, Point, Remove, Stamped
@@ -73,6 +72,9 @@ def replay(path: Path, progress: Callable[[float], None] = lambda fraction: None
             log.append((entry.at, text))
     session.apply(Keep())  # a report is of the whole journal
     findings = session.findings()
-    dropped = [Phrasebook()("alert_mark_dropped", name=name) for name in findings.dropped_marks]
+    dropped = [
+        f"{path}: dropped the mark stored for victim {name}: it is not sure whom that means"
+        for name in findings.dropped_marks
+    ]
     warnings += filter(None, [reader.warning, *dropped, findings.fault])
     return Replay(session, log, warnings, keeper.times)

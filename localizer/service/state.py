@@ -147,7 +147,8 @@ def _alerts(service: Service, findings: Findings) -> list[Alert]:
     if journal and journal.unstored:
         found.append(Alert(note("alert_unstored", count=journal.unstored)))
     if not (findings.fixes and all(map(findings.is_marked, findings.fixes))):  # else no mark is missing
-        found += [Alert(note("alert_mark_dropped", name=name)) for name in findings.dropped_marks]
+        # With no name, which may since have gone to a victim who is not found.
+        found += [Alert(note("alert_mark_dropped"))] if findings.dropped_marks else []
         found += [Alert(note("alert_damaged"))] if findings.damaged else []
     if findings.fault:
         found.append(Alert(note("alert_fault"), findings.fault))

@@ -7,6 +7,8 @@ from msgspec.structs import replace
 from avaloc.records import Flag, Pulse
 from avaloc.standard import CARRIER_HZ
 
+from ..estimation.observations import rough_range
+
 GATE = 5.0  # standard deviations
 CARRIER_FLOOR_HZ = 0.3  # an oscillator's wander from pulse to pulse
 EDGE_FLOOR_S = 0.001
@@ -21,6 +23,9 @@ _PARTIAL = frozenset({Flag.UNRESOLVED, Flag.CUT_OFF})
 _MAX_OFFSET_HZ = 600.0  # dog and gear tags send 1 kHz below
 _MIN_WIDTH_S = 0.02  # anything shorter is a spike
 _ECHO_DB = 25.0
+_PATTERN = 2 ** (1 / 3)  # in range: a dipole's field is twice as strong on its axis
+_SKI_M = 10.0  # in one period
+_WALK_M_S = 1.5
 
 
 def plausible(pulse: Pulse) -> bool:
@@ -106,6 +111,12 @@ def _size(pulse: Pulse) -> float:
 def level_db(a: Pulse, b: Pulse) -> float:
     """Of `a` over `b`. E/N0 would not do: interference changes it from one pulse to the next."""
     return 20 * (math.log10(_size(a) or 1e-300) - math.log10(_size(b) or 1e-300))
+
+
+def is_walkable(a: Pulse, b: Pulse, seconds: float) -> bool:
+    """Whether their strengths may differ by the searcher's motion alone. Fewer than three rods have nulls."""
+    near, far = sorted(map(rough_range, (a, b)))
+    return len(a.b) < 3 or far < _PATTERN * near + _SKI_M + _WALK_M_S * abs(seconds)
 
 
 def outweighs(a: Pulse, b: Pulse) -> bool:

@@ -48,6 +48,7 @@ _SAME_LEVEL_DB = 10.0
 _EDGE_DB = 15.0  # here every beacon is as strong as any other
 _STRENGTH_SPAN = 3.0  # nepers: the second unit lies up to 2.7 times nearer or further
 _AT_REST, _IN_HAND = 0.05, 0.2  # the field's change at an antenna that stands, and at one that is held
+_HURRIED = 0.03  # of the searchers cover more ground than a walker while they hear nothing
 
 # Pieces and blends
 _SWEEP_HZ = 60.0
@@ -57,6 +58,7 @@ _PIECE_PULSES = 4
 _PARALLEL = 0.9
 _BLEND_PERIOD_SHARE = 0.03  # beacons further apart do not stay blended
 _REMNANT = 20.0  # a second unit would share the time of its pulses, and their field, once in so many cases
+_UNFLAGGED_BLEND = 4.0  # and merely touch them. The detector flags nearly every real blend
 
 
 class Behaviour(NamedTuple):
@@ -80,9 +82,14 @@ class _Lateness(NamedTuple):
 def weigh(old: TrainTrace, new: TrainTrace, is_same_run: bool, are_rivals: bool = False) -> Evidence:
     """`new` began after `old` did. They `are_rivals` if one receiver heard both within a period."""
     evidence = NO_MATCH if are_rivals else _weigh(old, new, is_same_run)
-    if is_same_run and (_is_piece(old, new, are_rivals) or (not are_rivals and _is_blend(old, new))):
-        remnant = Evidence(Relation.HANDOVER, 1.0, _REMNANT, _field_continuity(old, new))
-        return max(evidence._replace(relation=Relation.HANDOVER), remnant, key=lambda one: one.odds)
+    if not is_same_run:
+        return evidence
+    is_blend = not are_rivals and _is_blend(old, new)
+    if _is_piece(old, new, are_rivals) or (is_blend and old.is_rough):
+        timing = max(evidence.timing, _REMNANT)
+        return Evidence(Relation.HANDOVER, max(evidence.signature, 1.0), timing, _field_continuity(old, new))
+    if is_blend and evidence.odds < _UNFLAGGED_BLEND:
+        return Evidence(Relation.SILENCE, 1.0, _UNFLAGGED_BLEND, _field_continuity(old, new))
     return evidence
 
 
@@ -128,6 +135,8 @@ def _weigh(old: TrainTrace, new: TrainTrace, is_same_run: bool) -> Evidence:
     if is_same_run and _takes_over(old, new) and not _was_covered(old, new.first[0]):
         succession = _TAKES_OVER_S / max(pause or 0.0, old.rhythm.period)
         return Evidence(Relation.HANDOVER, signature, timing, field, succession)
+    if pause is not None and not compare.is_walkable(old.last, new.first[0], pause):
+        field = _HURRIED
     return Evidence(Relation.SILENCE, signature, timing, field)
 
 

@@ -168,7 +168,7 @@ class FusedTrack:
         return self.run.tracker.doubt(self.reception.name)
 
     def describe(self) -> Beacon:
-        beacon = doubted(self.reception.train.describe(self.name), self.doubt())
+        beacon = doubted(self.reception.describe(self.name), self.doubt())
         flags = [*beacon.flags, "moving"] if self.target.motion.moving else beacon.flags
         return replace(beacon, pulses=self.pulses, flags=flags)
 

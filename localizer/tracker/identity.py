@@ -11,8 +11,8 @@ from typing import NamedTuple
 # A step is taken once the odds exceed the cost of its being wrong. A second unit then passes for the first
 # in fewer than one case in that many.
 _HIDING = 10_000.0  # a victim who is heard gets another's mark, now or later: perhaps a life
-_FORGETTING = 1_000.0  # a victim who is no longer heard leaves the list, and is back as soon as heard again
-_RENAMING = 10.0  # the same, for a signal that ended in earshot. Only a dug-out beacon is switched off
+_FORGETTING = 2_000.0  # a victim who is no longer heard leaves the list, and is back as soon as heard again
+_RENAMING = 10.0  # the same, for a signal that ended in earshot: only a dug-out beacon is switched off
 _ONE_LINE = 3.0  # two victims share a name for now, while each is followed and marked by itself
 _HINT = 0.02  # "may be the same" of two victims: a line of text
 
@@ -91,9 +91,11 @@ def _may_share_a_mark(evidence: Evidence) -> bool:
 def _may_be_pooled(evidence: Evidence, is_doubtful: bool) -> bool:
     if evidence.relation is Relation.TOGETHER:
         return evidence.odds >= _HIDING
-    if evidence.relation is Relation.HANDOVER and evidence.proof >= _RENAMING:
+    if is_doubtful:  # a keyed broadcast would fill the list
         return True
-    return is_doubtful or evidence.odds >= _FORGETTING  # a keyed broadcast would fill the list
+    if evidence.relation is Relation.HANDOVER:  # following at once is not enough: a twin may do that too
+        return max(evidence.timing, evidence.field) >= _RENAMING
+    return evidence.odds >= _FORGETTING
 
 
 def contested(evidence: Evidence, rival: Evidence) -> Evidence:

@@ -44,8 +44,9 @@ class Links:
         if evidence.relation is Relation.HANDOVER:  # it may have been turned or picked up just then
             return evidence
         by_place = same_site(a, b, self._settings)
-        # Both rest on the same pulses, and so only one counts.
-        return evidence._replace(field=by_place if by_place < 1 else max(by_place, evidence.field))
+        # Both rest on the same pulses, and so only one counts. Doubt comes first.
+        worse, better = sorted((by_place, evidence.field))
+        return evidence._replace(field=worse if worse < 1 else better)
 
     def forget(self, entry: FusedTrack) -> None:
         self._by_trains = {pair: value for pair, value in self._by_trains.items() if entry not in pair}

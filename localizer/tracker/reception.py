@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from avaloc.records import Flag, Pulse
+from avaloc.records import Beacon, Flag, Pulse
 
 from ..estimation.observations import rough_range
 from ..guidance.fine import Approach
@@ -13,6 +13,7 @@ from .evidence import HANDOVER_S, WHOLE_DB
 from .online import Train
 from .signature import TrainTrace
 from .site import Site
+from .summary import describe
 
 KEPT_PULSES = 16
 
@@ -42,6 +43,14 @@ class Reception:
     @property
     def trace(self) -> TrainTrace:
         return self._ended or self.train.trace
+
+    def describe(self, name: str) -> Beacon:
+        ended = self._ended
+        return (
+            describe(name, [ended.latest], len(ended.latest), ended.rhythm)
+            if ended
+            else self.train.describe(name)
+        )
 
     def follows(self, train: Train) -> bool:
         return self.train is train and self._ended is None

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from avaloc.records import Beacon, Flag, Pulse
 
-from ..estimation.observations import rough_range
 from . import compare
 from .compare import GATE, TOUCH_S
 from .deinterleaving import OTHER_FIELD, PulseSeries
@@ -26,8 +25,6 @@ _SILENT_PERIODS = 3.5  # the least, for a beacon that is far too slow
 _COVERING_DB = 10.0  # a pulse this much stronger may hide ours, whatever its carrier
 _JUMP_DB = 30.0  # from one pulse to the next: more than a switch of the beacon's antenna gives
 _LOOSE_JUMP_DB = 6.0  # the same for a loose rhythm: what the dipole's pattern gives
-_SKI_M = 10.0  # in one period
-_WALK_M_S = 1.5
 
 
 class PredictedArrival(NamedTuple):
@@ -139,8 +136,7 @@ class Track:
         """Whether the field allows it. Where the rhythm cannot vouch for a pulse, the field must."""
         gap, is_loose = abs(pulse.middle - neighbour.middle), self.rhythm.is_loose
         has_jumped = abs(compare.level_db(pulse, neighbour)) > (_LOOSE_JUMP_DB if is_loose else _JUMP_DB)
-        is_too_far = abs(rough_range(pulse) - rough_range(neighbour)) > _SKI_M + _WALK_M_S * gap
-        if has_jumped and is_too_far and len(pulse.b) == 3:  # fewer rods have nulls
+        if has_jumped and not compare.is_walkable(pulse, neighbour, gap):
             return False
         is_in_doubt = is_loose and (gap < SHORTEST_PERIOD_S or pulse.t < self._crowded_until)
         return not is_in_doubt or compare.field_change(pulse, neighbour) < OTHER_FIELD

@@ -99,6 +99,21 @@ def test_after_a_silence_even_the_same_carrier_and_beat_pass_no_mark_but_the_sam
         assert [fix.marked for fix in search.fixes()] == expected
 
 
+@pytest.mark.parametrize(
+    "twin",
+    [
+        {"start": 23.41, "offset": 14.5, "snr_db": 100, "direction": (0, 1, 0)},
+        {"start": 21.8, "snr_db": 100, "direction": (0, 1, 0)},
+        {"start": 22.3, "snr_db": 40},
+    ],
+    ids=["touches its beat", "follows at once", "in step, but out of a walker's reach"],
+)
+def test_a_victim_who_falls_silent_is_not_marked_with_a_twin_who_follows(twin):
+    search = searched(train("a", 20, snr_db=100) + train("a", 10, **twin))
+    search.mark(search.guidance("a").beacon)
+    assert sorted(fix.marked for fix in search.fixes()) == [False, True]
+
+
 def test_a_far_weaker_twin_that_starts_at_once_and_in_step_is_new():
     search = searched(train("a", 10, start=20.3, snr_db=40), marked_after(train("a", 20, snr_db=110)))
     assert [fix.marked for fix in search.fixes()] == [True, False]

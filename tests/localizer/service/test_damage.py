@@ -73,7 +73,7 @@ def test_serve_starts_on_a_damaged_journal_and_tells_of_a_mark_that_it_cannot_pl
         assert server.said("skipped damaged line 1")
     assert len(state["victims"]) == 2 and not any(fix["marked"] for fix in state["findings"]["fixes"])
     dropped, damaged = state["alerts"]
-    assert "mark of victim" in dropped and "is lost" in dropped and "stored search is damaged" in damaged
+    assert "stored mark is lost" in dropped and "stored search is damaged" in damaged
 
 
 def test_the_service_stores_whom_a_mark_means(monkeypatch, tmp_path):
@@ -115,7 +115,7 @@ def test_a_bare_name_is_dropped_if_damage_may_have_shifted_it(tmp_path):
     marked, dropped, warnings = by_an_earlier_release(
         tmp_path / "j", [Header(), b"#\n", *heard[1:], Mark(beacon="1")]
     )
-    assert (marked, dropped) == ([], ["1"]) and "mark of victim 1 is lost" in warnings[1]
+    assert (marked, dropped) == ([], ["1"]) and "dropped the mark stored for victim 1" in warnings[1]
     entries = [Header(), *heard[:-1], b"#\n", *LATER, Mark(beacon="1"), Mark(beacon="3")]
     assert by_an_earlier_release(tmp_path / "j", entries)[:2] == ([12], ["3"])
 
