@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 
 from avaloc.records import Flag, Pulse
+from avaloc.standard import MAX_PERIOD_S
 
 from . import compare
 from .signature import LONGEST_PERIOD_S, SHORTEST_PERIOD_S, PriEstimate
@@ -24,6 +25,9 @@ _SAME_CARRIER_SHARE, _ANY_CARRIER_SHARE, _WIDTH_SHARE = 0.2, 1.5, 0.2
 _WIDTH_STEP_S = 0.04  # under half of what tells a time signal's bits, or a dot from a dash
 _SHORTEST_PAUSE_S = 0.25  # the standard asks for 0.4
 _CARRIER_DB = -20.0  # between pulses. Old beacons leak at −40 dB or less
+_CARRIED_SHARE = 1 / 3  # of the pulses. Noise makes a weak beacon's seem so once in 30
+_SLOWEST_S = 2.1 * MAX_PERIOD_S  # slower than a beacon of which every other pulse is hidden
+_ONE_CARRIER_HZ = 0.5  # two crystals agree so well once in 70 times
 _SILENT_PERIODS = 3.5
 _ERRATIC_SHARE = 0.3  # more than a crowd of other beacons hides
 
@@ -57,15 +61,23 @@ def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], rhythm: PriEstimate) -> Do
         (sum(itertools.starmap(differ_in_width, itertools.pairwise(own))), _WIDTH_SHARE),
     )
     silences = sum(_falls_silent(*pair, period) for pair in itertools.pairwise(own))
-    if rhythm.is_loose and _is_erratic(own):
+    if period * rhythm.stride > _SLOWEST_S or (rhythm.is_loose and _is_erratic(own)):
         return Doubt.IRREGULAR
     if silences > 1 or any(count >= max(_EVIDENCE, share * len(own)) for count, share in evidence):
         return Doubt.IRREGULAR
     carried = sum((pulse.leak_db or -math.inf) > _CARRIER_DB for pulse in own)
     pauses = sorted(min(b.t - a.t, period) - a.duration for a, b in itertools.pairwise(own))
-    return (
-        Doubt.CONTINUOUS if pauses[len(pauses) // 2] < _SHORTEST_PAUSE_S or 2 * carried > len(own) else None
-    )
+    if pauses[len(pauses) // 2] < _SHORTEST_PAUSE_S or carried >= max(2, _CARRIED_SHARE * len(own)):
+        return Doubt.CONTINUOUS
+    return None
+
+
+def is_one_sender(a: Pulse, b: Pulse) -> bool:
+    """Whether two have the very same field, and carriers that two transmitters would seldom share."""
+    if not compare.same_field(a, b):
+        return False
+    sigma_hz = math.hypot(compare.carrier_sigma(a), compare.carrier_sigma(b))
+    return abs(a.freq_hz - b.freq_hz) < _ONE_CARRIER_HZ + 2 * sigma_hz
 
 
 def _is_erratic(pulses: Sequence[Pulse]) -> bool:

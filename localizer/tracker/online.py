@@ -9,7 +9,7 @@ from ..numbering import Numbering
 from . import compare
 from .coarse import PULSES_NEEDED, CoarseTrack, find_coarse_track
 from .deinterleaving import PulseSeries, find_crowded_train, find_loose_train, find_train
-from .doubt import Doubt
+from .doubt import Doubt, differ_in_width, is_one_sender
 from .evidence import weigh
 from .summary import doubted, is_faint
 from .track import MEMORY, Track
@@ -70,8 +70,12 @@ class Tracker:
         """A broadcast may make several tracks, and what tells against one tells against all."""
         if coarse := self._coarse.get(name := self.current(name)):
             return coarse.doubt()
-        track = self._tracks.get(name)
-        family = (other for other in self._tracks.values() if track and _is_twin(track, other))
+        if not (track := self._tracks.get(name)):
+            return None
+        keyed = [other for other in self._tracks.values() if is_one_sender(track.last, other.last)]
+        if any(differ_in_width(track.last, other.last) for other in keyed):  # as dots and dashes do
+            return Doubt.IRREGULAR
+        family = (other for other in self._tracks.values() if other in keyed or _is_twin(track, other))
         return next(filter(None, map(Track.doubt, family)), None)
 
     def _sort(self, pulse: Pulse) -> list[tuple[str, Pulse]]:
