@@ -97,7 +97,7 @@ def _of_interference(item: Interference) -> Note:
     if item.kind == "out_of_band":
         return note("alert_off_band")
     if item.kind == "tone" and item.values.get("width_hz"):
-        return note("alert_tone_hides", percent=percent)
+        return note("alert_tone_hides", percent=f"{100 * item.values.get('near_loss', item.range_loss):.0f}")
     if item.kind in ("wandering", "overload"):
         return note(f"alert_{item.kind}", percent=percent)
     return note("alert_interference", percent=percent)

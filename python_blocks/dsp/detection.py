@@ -26,9 +26,10 @@ from .interference.nulls import Nulls
 from .model.budget import Budget
 from .model.burst import Timebase, squares
 from .model.noise import NoiseEstimator
-from .pulse_search import HOP, MODEL_THRESHOLD, Memory, PulseSearch, Tuning
+from .pulse_search import MODEL_THRESHOLD, Memory, PulseSearch, Tuning
 from .pursuit.forecast import Forecast
 from .pursuit.matched_filter import MatchedFilterBank, Shape
+from .pursuit.pacing import TICK
 from .report.failures import FailureLog
 from .report.health import Monitor
 from .report.noise_floor import FloorMeter
@@ -158,7 +159,6 @@ class Detector:
         self._waiting = np.empty((self.info.channels, 0), complex)
         self._noise.forget()
         self.failures.forget_samples()
-        self._nulls.forget_samples()
         self._search_anew()
 
     def _search_anew(self) -> None:
@@ -204,16 +204,16 @@ class Detector:
 
     def _next_tick(self) -> int:
         """Among the waiting samples. Ticks fall where the bandpass's frames end, so none waits for both."""
-        count = HOP - (self._unheard + 2 * self._base.ringing) % HOP
-        if not (self._search.size or self._heard) and count < HOP // 2:
-            count += HOP
+        count = TICK - (self._unheard + 2 * self._base.ringing) % TICK
+        if not (self._search.size or self._heard) and count < TICK // 2:
+            count += TICK
         return self._heard + count
 
     def _hear(self, end: int) -> None:
         fresh = self._waiting[:, self._heard : end]
         self.failures.hear(fresh)
         self._monitor.hear(fresh)
-        self._nulls.hear(fresh)
+        self._nulls.hear(self._unheard, fresh)
         if reading := self._floor.add(fresh, self._start_s + self._unheard / self.info.rate):
             self._reporter.antenna.measure(reading)
             self._nulls.floor = reading.density * self.info.rate

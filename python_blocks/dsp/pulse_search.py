@@ -1,9 +1,4 @@
-"""The search for pulses that stand alone, over one stretch of the stream without a gap.
-
-|<------------------- window ------------------->|
-| finished bursts, subtracted | guard |   hop    |
-                              ^ a burst that ends before here is reported
-"""
+"""The search for pulses that stand alone, over one stretch of the stream without a gap."""
 
 import logging
 import math
@@ -16,12 +11,14 @@ from avaloc.arrays import Complexes, Floats
 from avaloc.hardware.stream import Span
 from avaloc.records import Flag
 from avaloc.settings.signal import DetectorSettings
+from avaloc.standard import MIN_WIDTH_S
 
 from .faint.weak_signal import Residual
-from .fit.artefacts import continues, is_cut_tone
 from .fit.edges import is_clear
 from .fit.final_fit import final_fit
+from .fit.joint_fit import JointFit
 from .interference.nulls import Nulls
+from .model.backlog import Backlog
 from .model.budget import Budget, Step
 from .model.burst import Burst, Timebase, overlap, within
 from .model.noise import NoiseEstimator
@@ -29,27 +26,21 @@ from .model.window import SignalWindow
 from .pursuit.forecast import Forecast
 from .pursuit.matched_filter import MatchedFilterBank
 from .pursuit.matching_pursuit import MatchingPursuit
-from .report.classifier import LONG, BurstClassifier, BurstKind
+from .pursuit.pacing import TICK, cannot_wait, is_good_moment, is_over
+from .pursuit.tones import proves_a_tone, settle_tones
+from .report.classifier import LONG, BurstClassifier, BurstKind, Classification
 from .report.health import Monitor
 from .report.measurement import Measurer
 from .report.reporting import Measurement
 
-HOP = 400  # samples: two of the bandpass's frames
 MODEL_THRESHOLD = 29.6  # weaker bursts are not modelled; a higher setting only limits what is reported
 
-_GUARD_S = 0.17
-_CLEAR_GUARD_S = 0.08  # what `_is_over` asks of a pulse with sharp edges
-_LATENCY_S = 0.45  # from a pulse's end to its record, which leaves room for a vague edge within 0.5 s
+_SHORTEST_S = 0.9 * MIN_WIDTH_S
 _SETTLED_NOISE = 300  # independent samples behind its estimate
 _EDGE_CAUTION = 30  # a slow edge would pass for a jump of the noise
 _ONSET_S = 0.05
-_FINAL_S = 0.4  # a hop and the guard: older samples will not prove to hold a pulse
-_CLEAR_TONE = 0.3  # per sample; a fainter one needs the whole window to be told from pulses
-_STILL_TONE_S, _MOVING_TONE_S = 1.5, 0.7
-_TONE_MISFIT = 1e-4
+_FINAL_S = 0.4  # a tick and the guard: older samples will not prove to hold a pulse
 _FAINT_NULL = 5.0  # times as deep again: the weak-signal search hears 7 dB further down
-_WINDOW_S = 2.6
-_RECALL_S = 0.4  # a finished burst that ended longer than this before another has no bearing on it
 
 log = logging.getLogger(__name__)
 
@@ -86,42 +77,35 @@ class PulseSearch:
     def __init__(self, memory: Memory, origin: int, start_s: float) -> None:
         self._base, self._noise, self._monitor, self._forecast, self._nulls, self._budget = memory
         self._start_s = start_s
-        self.origin = self._passed = origin  # of the window, and of the next residual
-        self._samples = np.empty((len(self._noise.density), 0), complex)  # less the finished bursts
-        self._weak_pulses = self._samples  # what of those the weak-signal search is to hear
-        self._spikes = self._excess_variance = np.empty(0)
+        self._backlog = Backlog(self._base, len(self._noise.density), origin)
+        self._passed = origin  # of the next residual
         self._last_match = 0.0
         self._unsearched = 0  # samples before the next hop that it must search again
         self.bursts: list[Burst] = []
-        self._finished: list[Burst] = []
+
+    @property
+    def origin(self) -> int:
+        return self._backlog.origin
 
     @property
     def size(self) -> int:
-        return int(self._samples.shape[1])
+        return self._backlog.size
 
     def is_due(self, count: int) -> bool:
-        """Whether to search `count` new samples now, or to wait for a second hop, which halves the cost."""
-        base, end = self._base, self.size + count
-        if count > HOP or not self._budget.is_ample:
-            return count > HOP
+        """Whether to search `count` new samples now, or to wait for a second tick, which halves the cost."""
+        if count > TICK or not self._budget.is_ample:
+            return count > TICK
         if self._unsearched or self._noise.count < _SETTLED_NOISE:
             return True
-        deadline = end + HOP - base.samples(_LATENCY_S)
-        if any(burst.stop < deadline or _is_delicate(burst) for burst in self.bursts):
-            return True
-        # A pulse is best fitted once, as soon as it is over.
-        now, guard = self.origin + end, base.samples(_CLEAR_GUARD_S)
-        if self._forecast.is_sending(now - guard, now):
-            return False
-        return self._forecast.is_sending(now - HOP - guard, now) or self._forecast.is_sending(
-            now + HOP - guard, now + HOP
-        )
+        end = self.size + count
+        is_urgent = cannot_wait(self.bursts, end, self._base)
+        return is_urgent or is_good_moment(self._forecast, self.origin + end, self._base)
 
     def hop(self, fresh: Complexes, clipped: list[Span], tuning: Tuning, last: bool) -> Hop:
         """`clipped` counts from the stream's start. With `last`, all that is pending is reported."""
         self._settings, self._bank, self._calibration, traced = tuning
         self._budget.spend(Step.HOP, fresh.shape[1])
-        self._slide(fresh)
+        self._backlog.append(fresh, self.bursts)
         self._noise.set_peak(self._monitor.peak)
         pursuit = self._search(fresh.shape[1])
         if self._update_nulls():
@@ -132,20 +116,22 @@ class PulseSearch:
         residual = self._pass_on(pursuit, last)
         if due := self._due(window, last):
             pursuit.reconsider(due)
-        known = len(self._finished)
+        known = len(self._backlog.finished)
         pulses = self._finish(pursuit, due, clipped) if due and (due := self._due(window, last)) else []
         told = (
-            burst.reach(window.size, window.context) for burst in self._finished[known:] if not burst.steady
+            burst.reach(window.size, window.context)
+            for burst in self._backlog.finished[known:]
+            if not burst.steady
         )
         residual.told.extend(Span(self.origin + part.start, self.origin + part.stop) for part in told)
-        self._settle_tones(pursuit)
-        self._monitor.observe(window, fresh.shape[1], self.bursts + self._finished, pursuit.exhausted)
+        settle_tones(pursuit.model, self._backlog, self._colourer)
+        self._monitor.observe(window, fresh.shape[1], self.bursts + self._backlog.finished, pursuit.exhausted)
         return Hop(pulses, residual, trace)
 
     def _update_nulls(self) -> bool:
         """Returns whether a null has deepened. Plain tones and foreseen pulses give no cause to look."""
         plain = all(burst.foreseen or (burst.steady and not burst.order) for burst in self.bursts)
-        if plain and not self._nulls.is_stale:
+        if not self._nulls.is_due(plain):
             return False
         self._nulls.look(self._noise.density)
         return self._noise.set_null(self._nulls.cov)
@@ -180,9 +166,9 @@ class PulseSearch:
         """Weak pulses stay in, so that their train is not mistaken for another that shares a few of them."""
         window, first = pursuit.window, self._passed - self.origin
         part = slice(first, max(first, window.size - (0 if last else self._base.samples(_FINAL_S))))
-        samples = window.residual[:, part] + self._whitener @ self._weak_pulses[:, part]
+        samples = window.residual[:, part] + self._whitener @ self._backlog.weak_pulses[:, part]
         weights = window.weights[part].copy()
-        for burst in self.bursts + self._finished:
+        for burst in self.bursts + self._backlog.finished:
             if burst.steady or burst.latest_end(window.size) + window.context < first:
                 continue
             support = burst.support(window.size, self._base)
@@ -201,73 +187,21 @@ class PulseSearch:
             samples = np.linalg.solve(colourer, self._colourer) @ samples
         return Residual(self.origin + first, samples, weights, [], colourer)
 
-    def _slide(self, fresh: Complexes) -> None:
-        drop = max(0, self._samples.shape[1] + fresh.shape[1] - self._base.samples(_WINDOW_S))
-        blank = np.zeros(fresh.shape[1])
-        self._samples = np.concatenate([self._samples[:, drop:], fresh], axis=1)
-        self._weak_pulses = np.concatenate([self._weak_pulses[:, drop:], np.zeros_like(fresh)], axis=1)
-        self._spikes = np.concatenate([self._spikes[drop:], blank])
-        self._excess_variance = np.concatenate([self._excess_variance[drop:], blank])
-        self.origin += drop
-        for burst in self.bursts + self._finished:
-            burst.slide(drop)
-        self._finished = [burst for burst in self._finished if burst.stop > 1]
-
     def _due(self, window: SignalWindow, last: bool) -> list[Burst]:
-        return [burst for burst in self.bursts if last or self._is_over(burst, window)]
-
-    def _is_over(self, burst: Burst, window: SignalWindow) -> bool:
-        """Later samples may change the fit of a weak pulse, or of one whose neighbour is still on."""
-        if not math.isfinite(burst.stop):
-            return False
-        guard = self._base.samples(_GUARD_S)
-        company = [b for b in self.bursts if not b.steady and b.touches(burst, 2 * window.context)]
-        if self._noise.count > _SETTLED_NOISE:
-            quiet = max(b.stop + 5 * b.edge_uncertainty(window.size) for b in [burst, *company])
-            guard = int(min(guard, quiet - burst.stop + 3 * window.context))
-        if burst.start < burst.edge_uncertainty(window.size) / 4:
-            guard += int(3 * burst.edge_uncertainty(window.size))  # cut off anyway, and perhaps a weak tone
-        return burst.stop <= window.size - guard and (
-            not burst.waveform or burst.waveform.part.stop < window.size
-        )
+        is_noise_known = self._noise.count > _SETTLED_NOISE
+        return [burst for burst in self.bursts if last or is_over(burst, self.bursts, window, is_noise_known)]
 
     def _mark_tones(self, window: SignalWindow) -> None:
         longest = LONG * self._settings.max_width_s * self._base.rate
         for burst in self.bursts:
             if burst.steady:
                 continue
-            finished = self._whitened_finished(burst.start)
-            if (
-                burst.length(window.size) > longest + 1.5 * burst.edge_uncertainty(window.size)
-                or any(continues(burst, earlier, window) for earlier in finished)
-                or is_cut_tone(burst, self.bursts + finished, window)
+            if proves_a_tone(
+                burst, longest, self.bursts, self._backlog.recall(burst.start, self._whitener), window
             ):
                 burst.make_steady(window.size)
                 # While it passed for a pulse, its misfit was allowed to hide weaker ones.
                 self._unsearched = max(self._unsearched, int(burst.length(window.size)))
-
-    def _settle_tones(self, pursuit: MatchingPursuit) -> None:
-        """Subtract a clear tone's older part for good. A short stretch is cheaper to fit and to follow."""
-        window = pursuit.window
-        pending = [burst.start - self._base.samples(_GUARD_S) for burst in self.bursts if not burst.steady]
-        for tone in self.bursts:
-            if not tone.steady or tone.stop < window.size or tone.power < _CLEAR_TONE:
-                continue
-            kept = self._base.samples(_MOVING_TONE_S if tone.order > 2 else _STILL_TONE_S)
-            # Where a pulse is being fitted, the tone must stay free; but it cannot wait for ever.
-            cut = int(max(window.size - 2 * kept, min([window.size - kept, *pending])))
-            begin = tone.reach(window.size, window.base.ringing).start
-            if cut > begin + 2 * window.base.ringing:
-                wave = pursuit.model.fit_of(tone).wave(tone, slice(begin, cut))
-                self._samples[:, begin:cut] -= self._colourer @ wave
-                self._excess_variance[begin:cut] += (
-                    tone.residual_variance + _TONE_MISFIT * tone.modulation_power()
-                )
-                tone.start, tone.settled = -math.inf, cut
-
-    def _whitened_finished(self, since: float) -> list[Burst]:
-        near = since - self._base.samples(_RECALL_S)
-        return [b.copy(coef=b.coef @ self._whitener.T) for b in self._finished if b.stop > near]
 
     def _threshold(self, wanted: float) -> float:
         # Noise that is known from few samples exceeds a threshold more often.
@@ -275,37 +209,31 @@ class PulseSearch:
 
     def _search(self, count: int, again: bool = False) -> MatchingPursuit:
         """Find the bursts and measure the noise. Each needs the other, so go again while the noise jumps."""
-        noise, size = self._noise, self._samples.shape[1]
+        noise, size = self._noise, self.size
         # What is loud at the very end may be the start of a pulse.
-        end = max(min(size, HOP), size - self._base.samples(_ONSET_S))
-        recent = slice(max(0, end - max(HOP, count)), end)
+        end = max(min(size, TICK), size - self._base.samples(_ONSET_S))
+        recent = slice(max(0, end - max(TICK, count)), end)
         measured = again or not noise.count
         if not noise.count:
-            noise.update(*noise.spectrum(self._samples[:, recent])[1:])
+            noise.update(*noise.spectrum(self._backlog.samples[:, recent])[1:])
         since, self._unsearched = size - count - self._unsearched, 0
         for attempt in range(4):
-            window = SignalWindow(
-                self._base,
-                noise.whitener @ self._samples,
-                self._spikes,
-                self._excess_variance.copy(),
-                self._budget,
-            )
+            window = self._backlog.window(noise.whitener, self._budget)
             wanted = min(MODEL_THRESHOLD, 10 ** (self._settings.threshold_db / 10))
             pursuit = MatchingPursuit(window, self._bank, self.bursts, self._threshold(wanted))
             pursuit.run(since, size - count, () if attempt or again else self._expected(count))
             self._colourer, self._whitener = noise.colourer, noise.whitener
             misfit = window.misfit(self.bursts, edges=1 + _EDGE_CAUTION)
-            for burst in self.bursts + self._finished:
+            for burst in self.bursts + self._backlog.finished:
                 if burst.waveform:  # it has taken the noise along its field too
                     misfit[burst.waveform.part] = np.inf
-            weights = 1 / (1 + window.spikes + self._excess_variance + misfit)[recent]
-            if attempt == 3 or weights.mean() < 0.3 or (count < HOP // 2 and not measured):
+            weights = 1 / (1 + window.spikes + self._backlog.excess_variance + misfit)[recent]
+            if attempt == 3 or weights.mean() < 0.3 or (count < TICK // 2 and not measured):
                 break
             _, cells, independent = noise.spectrum(noise.colourer @ window.residual[:, recent], weights)
             if not noise.update(cells, independent, replace=measured) or pursuit.exhausted:
                 break
-            measured, since = True, min(since, size - count - HOP)
+            measured, since = True, min(since, size - count - TICK)
         return pursuit
 
     def _finish(self, pursuit: MatchingPursuit, due: list[Burst], spans: list[Span]) -> list[Measurement]:
@@ -313,7 +241,7 @@ class PulseSearch:
         clipped = np.zeros(window.size, bool)
         for span in spans:
             clipped[max(0, span.start - self.origin) : max(0, span.stop - self.origin)] = True
-        finished = self._whitened_finished(min(burst.start for burst in due))
+        finished = self._backlog.recall(min(burst.start for burst in due), self._whitener)
         threshold = self._threshold(10 ** (self._settings.threshold_db / 10))
         origin_s = self._start_s + self.origin / self._base.rate
         pulses = []
@@ -331,26 +259,33 @@ class PulseSearch:
                 self.bursts.remove(searched)
                 if found.kind is BurstKind.PULSE:
                     pulses.append(measurer.measure(burst, found, pursuit.exhausted))
-                    self._remember(
-                        burst, Flag.UNRESOLVED not in pulses[-1].flags and not found.outside, window
-                    )
-                if found.kind not in (BurstKind.NOISE, BurstKind.UNKEYED):
-                    part = burst.support(window.size, self._base)
-                    self._samples[:, part] -= (wave := self._colourer @ fit.wave(burst, part))
-                    if not is_clear(burst, window):
-                        self._weak_pulses[:, part] += wave
-                    self._excess_variance += measurer.leftover(burst)
-                    self._finished.append(burst.copy(coef=burst.coef @ self._colourer.T))
-                elif found.noise is not None:  # it stays, and may yet prove to be the start of a long pulse
-                    self._excess_variance[burst.reach(window.size, 0)] += np.linalg.eigvalsh(found.noise)[-1]
+                    is_doubted = bool(found.outside) or Flag.UNRESOLVED in pulses[-1].flags
+                    self._remember(burst, window, is_doubted)
+                self._put_away(burst, found, fit, measurer)
         return pulses
 
-    def _remember(self, burst: Burst, is_resolved: bool, window: SignalWindow) -> None:
-        if is_clear(burst, window) and math.isfinite(burst.stop - burst.start):
+    def _put_away(self, burst: Burst, verdict: Classification, fit: JointFit, measurer: Measurer) -> None:
+        backlog = self._backlog
+        if verdict.kind in (BurstKind.NOISE, BurstKind.UNKEYED):  # it may yet prove to start a long pulse
+            if verdict.noise is not None:
+                backlog.excess_variance[burst.reach(self.size, 0)] += np.linalg.eigvalsh(verdict.noise)[-1]
+            return
+        part = burst.support(self.size, self._base)
+        wave = self._colourer @ fit.wave(burst, part)
+        backlog.samples[:, part] -= wave
+        if not is_clear(burst, fit.window):
+            backlog.weak_pulses[:, part] += wave
+        elif verdict.kind is BurstKind.PULSE and burst.familiar:
+            self._nulls.acquit(self.origin + part.start, wave)
+        backlog.excess_variance += measurer.leftover(burst)
+        backlog.finished.append(burst.copy(coef=burst.coef @ self._colourer.T))
+
+    def _remember(self, burst: Burst, window: SignalWindow, is_doubted: bool) -> None:
+        if is_clear(burst, window) and math.isfinite(width := burst.stop - burst.start):
+            burst.familiar = not is_doubted and width > _SHORTEST_S * self._base.rate
             pulse = burst.shifted(self.origin)
             pulse.coef = burst.coef @ self._colourer.T
             pulse.foreseen = True
-            pulse.familiar = is_resolved
             self._forecast.hear(pulse)
 
     def _note(self, burst: Burst, kind: BurstKind, origin_s: float, size: int) -> None:
@@ -369,8 +304,3 @@ class PulseSearch:
 
     def _to_field(self, offset_hz: float) -> Complexes:
         return self._calibration(offset_hz) @ self._colourer
-
-
-def _is_delicate(burst: Burst) -> bool:
-    """A tone that changes, or one that is not known to be one yet, cannot be carried far ahead."""
-    return bool(burst.order) if burst.steady else burst.start == -math.inf

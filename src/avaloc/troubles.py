@@ -115,9 +115,11 @@ def _tone(item: Interference, cost: str) -> str:
         subject, verb = f"a steady tone at 457 kHz {low} Hz", "is"
     else:
         subject, verb = f"steady tones from 457 kHz {low} to {high} Hz", "are"
+    text = f"{subject} {verb} removed for {cost}"
     if width_hz := item.values.get("width_hz"):
-        return f"{subject} can hide a weak beacon within {width_hz:.2g} Hz, for which up to {cost} is lost"
-    return f"{subject} {verb} removed for {cost}"
+        near = f"{item.values.get('near_loss', item.range_loss):.0%}"
+        return f"{text}, but can hide a weak beacon within {width_hz:.2g} Hz, which loses up to {near}"
+    return text
 
 
 def _wandering(item: Interference, cost: str) -> str:

@@ -4,7 +4,7 @@ import pytest
 
 from avaloc import toml_files
 from avaloc.errors import InputError
-from avaloc.hardware.simulation import Scene, Simulator, Transmitter, Waypoint, World
+from avaloc.hardware.simulation import Scene, Simulator, Tone, Transmitter, Waypoint, World
 from avaloc.scenarios.signals import beacon, samples_of, simulate
 from avaloc.scenarios.survey import strongest_signal
 
@@ -99,3 +99,38 @@ def test_the_envelope_droops_ripples_and_rings_as_stated():
     assert 2 * abs(np.fft.rfft(body)[9]) / len(body) == pytest.approx(0.15, abs=1e-3)
     edges = np.interp([0, 0.005, 0.2, 0.21], t, abs(one_pulse(ring_s=0.005)[1]))
     assert edges == pytest.approx([0.5, 1 - 0.5 / np.e, 0.5, 0.5 / np.e**2], abs=2e-3)
+
+
+def tone_samples(duration_s, rate=4000, **motion):
+    scene = Scene(tone=(Tone(freq_hz=457_030, field=(1, 0, 0), **motion),), noise_floor=0)
+    return samples_of(simulate(scene, duration_s, rate))[0]
+
+
+def offsets_hz(samples, rate=4000):
+    return np.angle(samples[1:] * samples[:-1].conj()) * rate / (2 * np.pi) - 30
+
+
+@pytest.mark.parametrize(
+    ("motion", "expected"),
+    [
+        ({"drift_hz_s": -7}, lambda t: -7 * t),
+        ({"sweep_hz": 200, "sweep_s": 0.7}, lambda t: 200 * np.sin(2 * np.pi * t / 0.7)),
+        ({"sweep_hz": 90, "sweep_s": 2, "sweep_shape": "sawtooth"}, lambda t: 90 * (t % 2 - 1)),
+    ],
+)
+def test_a_tone_moves_as_stated_without_a_jump_of_phase(motion, expected):
+    hertz = offsets_hz(tone_samples(5, **motion))
+    np.testing.assert_allclose(hertz, expected((np.arange(len(hertz)) + 0.5) / 4000), atol=0.05)
+
+
+def test_a_tone_wanders_by_its_stated_size_and_smoothly():
+    hertz = offsets_hz(tone_samples(200, wander_hz=40, wander_s=0.2))
+    assert hertz.std() == pytest.approx(40, rel=0.15)
+    assert np.abs(np.diff(hertz)).max() < 5
+
+
+def test_a_keyed_tone_is_on_for_its_share_and_a_radio_passes_no_alias():
+    assert np.mean(np.abs(tone_samples(4, on_s=0.3, off_s=0.1)) > 0.5) == pytest.approx(0.75, abs=0.01)
+    swept = tone_samples(1, sweep_hz=6000)
+    assert not swept[300:1700].any()
+    assert abs(swept[0]) == pytest.approx(1)

@@ -1,10 +1,11 @@
 """Whether two bursts come from one transmitter."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.burst import Burst, clamp, squares
+from ..model.burst import Burst, Timebase, clamp, squares
 from ..model.window import SignalWindow
 
 _SHARED_EDGE_S = 0.004
@@ -20,6 +21,8 @@ _TURNED = 0.95  # 13°, by which a searcher turns from one fragment to the next
 _CHANCE, _CHANCE_PER_TERM = 10.0, 4.0
 _SPREAD = np.linspace(0.1, 0.9, 5)
 _RESIDUE_HZ = 6.0
+_RESIDUE = 4.0  # in power: what a fit in the opposite phase leaves
+_BEND = 1.0  # radians over the window. A weak pulse on a steady tone bends its fit by less
 _LONG_S = 0.25
 _LONGEST_DROPOUT_S = 0.3  # a transmitter is off for longer than this
 
@@ -114,16 +117,31 @@ def is_leak(weak: Burst, strong: Burst, window: SignalWindow) -> bool:
     return weak.power < _LEAK * strong.power and goes_on(weak, strong, window)
 
 
+class ToneShadow(NamedTuple):
+    """What cannot be told from the errors of a tone's own fit."""
+
+    reach: float  # from its carrier, in radians per sample
+    power: float  # along any direction
+    power_along: float  # along its field
+
+
+def tone_shadow(tone: Burst, size: int, base: Timebase) -> ToneShadow:
+    """A tone casts one if it wanders, or if it changes as the antenna moves."""
+    reach = abs(tone.sweep) * size / 2 + base.omega(_RESIDUE_HZ)
+    power = _RESIDUE * tone.modulation_power() if tone.steady else 0.0
+    wanders = abs(tone.sweep) * size**2 / 8 > _BEND
+    return ToneShadow(reach, power, _RESIDUE * tone.power if wanders else power)
+
+
 def is_tone_residue(burst: Burst, tone: Burst, window: SignalWindow) -> bool:
-    """What the model misses of a tone that wanders, or that changes as the antenna moves."""
-    size = window.size
     if not (tone.is_tone and tone.touches(burst, window.context)):
         return False
-    spread = abs(tone.sweep) * size / 2 + window.base.omega(_RESIDUE_HZ) + 2 * math.pi / burst.length(size)
-    if abs(burst.omega - tone.omega) > spread:
+    shadow = tone_shadow(tone, window.size, window.base)
+    if abs(burst.omega - tone.omega) > shadow.reach + 2 * math.pi / burst.length(window.size):
         return False
-    wanders = tone.sweep != 0 and burst.power < 4 * tone.power and are_parallel(burst, tone, window, 0.9)
-    return wanders or (tone.steady and burst.power < 4 * tone.modulation_power())
+    if burst.power < shadow.power:
+        return True
+    return burst.power < shadow.power_along and are_parallel(burst, tone, window, 0.9)
 
 
 def continues(later: Burst, earlier: Burst, window: SignalWindow) -> bool:

@@ -9,20 +9,21 @@ import numpy as np
 from avaloc.arrays import Complexes
 
 from ..model.burst import squares
-from .spectrogram import FRAME, Peaks
+from .spectrogram import Peaks, Spectrogram
 
 _MOST = 8  # sources that are judged at one look
 _FEWEST_PEAKS = 4
 # A beacon sends for at most 0.9 s, and then pauses for at least 0.4 s.
-_PAUSE_FRAMES = 6
-_RUN_FRAMES = 25
+_PAUSE_S = 0.32
+_RUN_S = 1.24
 _FILL = 0.7  # of a run's frames. In the others, pulses or other carriers may cover it
-_FILL_OF_ONE_ROD = 0.9  # with no direction to go by, several beacons could fill a run together
+_FILL_OF_ONE_ROD = 0.9
+_GLIDING = 0.25  # its median step in frequency over the mean one. From beacon to beacon it only jumps
 # Spans of frequency:
 _SWEEP_HZ = 260.0  # beyond the worst transmitter's sweep within a pulse, and beyond any two legal carriers
-_UNSTEADY_HZ = 3.0  # more than the antenna's motion gives a steady tone
+_UNSTEADY_HZ = 2.0  # more than the antenna's motion gives a steady tone
 _ONE_CARRIER_HZ = 15.0  # what noise and a pulse's edges make of it
-_SCATTER_HZ = 60.0  # what noise adds to a span, times the root of a peak's E/N0
+_SCATTER_BINS = 3.0  # what noise adds to a span, times the root of a peak's E/N0
 _NOISE_CELL = 1.5  # the median of noise along one direction is 0.7, and hardly ever this
 
 
@@ -31,29 +32,42 @@ class Wanderer(NamedTuple):
     span_hz: float
 
 
-def moving_carriers(peaks: Peaks) -> list[Wanderer]:
+def moving_carriers(peaks: Peaks, spectrogram: Spectrogram) -> list[Wanderer]:
     """Those that no beacon could have sent."""
     return [
         Wanderer(_covariance(source), span_hz)
         for source in _sources(peaks)
-        if (span_hz := _span_hz(source)) > _UNSTEADY_HZ
-        and (_outlasts_a_pulse(source) or (span_hz > _SWEEP_HZ and _is_spread(source)))
+        if (span_hz := _span_hz(source, spectrogram)) > _UNSTEADY_HZ
+        and (
+            _outlasts_a_pulse(source, spectrogram.step_s)
+            or (span_hz > _SWEEP_HZ and _crosses_the_band(source))
+        )
     ]
 
 
-def _is_spread(source: Peaks) -> bool:
-    """Whether it is more than a beacon with a few stray peaks, which a null would hide."""
-    together = np.abs(source.hertz[:, None] - source.hertz) < _ONE_CARRIER_HZ
-    return bool(together.mean(axis=1).max() <= 0.5)
+def _crosses_the_band(source: Peaks) -> bool:
+    """Unlike a beacon with a few stray peaks, which a null would hide, or the splash of pulses' edges."""
+    on_one_carrier = np.abs(source.hertz[:, None] - source.hertz) < _ONE_CARRIER_HZ
+    in_a_row = np.abs(source.frames[:, None] - source.frames) == 1
+    return bool(
+        on_one_carrier.mean(axis=1).max() <= 0.5
+        and in_a_row.any(axis=1).mean() > 0.75
+        and np.count_nonzero(source.gains > 0.9) > 1
+    )
 
 
-def _outlasts_a_pulse(source: Peaks) -> bool:
-    fill = _FILL if source.fields.shape[1] > 1 else _FILL_OF_ONE_ROD
+def _outlasts_a_pulse(source: Peaks, step_s: float) -> bool:
+    fill = _FILL
+    if source.fields.shape[1] == 1:  # with no direction to go by, several beacons could fill a run together
+        fill = _FILL_OF_ONE_ROD
+        steps = np.abs(np.diff(source.hertz))
+        if np.median(steps) < _GLIDING * steps.mean():
+            return False
     frames = sorted(set(source.frames.tolist()))
-    cuts = [n + 1 for n, (a, b) in enumerate(itertools.pairwise(frames)) if b - a > _PAUSE_FRAMES]
+    cuts = [n + 1 for n, (a, b) in enumerate(itertools.pairwise(frames)) if (b - a) * step_s > _PAUSE_S]
     for first, stop in itertools.pairwise([0, *cuts, len(frames)]):
         length = frames[stop - 1] - frames[first] + 1
-        if length >= _RUN_FRAMES and stop - first >= fill * length:
+        if length * step_s > _RUN_S and stop - first >= fill * length:
             return True
     return False
 
@@ -72,11 +86,12 @@ def _sources(peaks: Peaks) -> list[Peaks]:
     return sources
 
 
-def _span_hz(source: Peaks) -> float:
+def _span_hz(source: Peaks, spectrogram: Spectrogram) -> float:
     """Between the frequencies that it reaches, beyond what noise gives, and less a few strays."""
     hertz = np.sort(source.hertz)
     strays = len(hertz) // 12
-    return float(hertz[-1 - strays] - hertz[strays]) - _SCATTER_HZ / math.sqrt(source.energies.mean())
+    scatter = _SCATTER_BINS * spectrogram.bin_hz / math.sqrt(source.powers.mean() * spectrogram.length)
+    return float(hertz[-1 - strays] - hertz[strays]) - scatter
 
 
 def _covariance(source: Peaks) -> Complexes:
@@ -90,5 +105,5 @@ def _covariance(source: Peaks) -> Complexes:
     shares = np.maximum(levels - _NOISE_CELL, 0) / levels[-1]
     shares[:-1] *= 3  # of a field that turns, the median is a third of the most
     shares[-1] = 1
-    power = np.sort(source.energies * source.gains**2)[int(0.8 * len(fields))] / FRAME
+    power = np.sort(source.powers * source.gains**2)[int(0.7 * len(fields))]
     return power * (axes * shares) @ axes.conj().T

@@ -10,20 +10,22 @@ from numpy.lib.stride_tricks import sliding_window_view
 from avaloc.arrays import Complexes, Floats
 
 from ..model.burst import squares
-from .spectrogram import FRAME
+from .spectrogram import Spectrogram
 
 _SMOOTHING = 3  # frames, over which fast keying and beats average out
 _QUIET = 0.18  # of such stretches: those that a beacon with the longest pulses leaves free
-_FEWEST_FRAMES = 28  # more than a period
+_FEWEST_FRAMES = 48  # two periods
 _RAISED = 2.0  # over the noise in the whole band. Under that, no carrier reaches the threshold often
 _EVEN = 0.45  # the least share of the loudest quiet frame's power that nearly all the others have
 _USUAL = 3.0  # times that power: a frame with more holds a pulse as well
+_USUAL_SHARE = 0.5  # of the frames. In a crowd, one long pulse can fill the quiet ones, but not so many
 _LOUD_BIN = 3.0  # over the noise
 _UNSTEADY = 0.03  # of the power, unforeseen from frame to frame: a carrier that is off by 0.5 Hz
 
 
-def clutter(cells: Complexes, noise: float) -> Complexes | None:
-    """Its covariance per sample, from whitened cells. `noise` is what a channel has in a frame's cells."""
+def clutter(cells: Complexes, spectrogram: Spectrogram) -> Complexes | None:
+    """Its covariance per sample, from whitened cells of 50 ms."""
+    noise = float(spectrogram.gains @ spectrogram.gains)  # of a channel, in a frame
     channels, frames, _ = cells.shape
     if frames < _FEWEST_FRAMES:
         return None
@@ -40,13 +42,13 @@ def clutter(cells: Complexes, noise: float) -> Complexes | None:
         return None
     powers = np.sort(_powers(covs, probes[:, raised]))
     loudest = powers[count - 1]
-    if powers[count // 6] < _EVEN * loudest:
+    if powers[count // 6] < _EVEN * loudest or powers[int(_USUAL_SHARE * len(powers))] > _USUAL * loudest:
         return None
     if _is_steady(np.tensordot(probes[:, raised].conj().T, cells, 1), squares(probes[:, raised]).sum()):
         return None
     levels, axes = np.linalg.eigh(covs[_powers(covs, probes) < _USUAL * (loudest + channels)].mean(axis=0))
     levels = np.where(levels > _RAISED * noise, levels - noise, 0)
-    return (axes * levels) @ axes.conj().T / FRAME
+    return (axes * levels) @ axes.conj().T / spectrogram.length
 
 
 def _powers(covs: Complexes, probes: Complexes) -> Floats:

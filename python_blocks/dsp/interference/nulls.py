@@ -5,110 +5,137 @@ much stronger than the carrier. A victim along another direction loses nothing.
 """
 
 import collections
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
-from avaloc.arrays import Complexes
+from avaloc.arrays import Array, Complexes
 
 from ..model.budget import Budget, Step
-from ..model.burst import Timebase
-from .carriers import moving_carriers
+from ..model.burst import Timebase, overlap, within
+from .carriers import Wanderer, moving_carriers
 from .clutter import clutter
-from .spectrogram import FRAME, Spectrogram
+from .spectrogram import Spectrogram
 
 DEPTH = 80.0  # over the carrier's power. A dwell of 0.9 s then stays under the threshold
 
 _HISTORY_TICKS = 13  # 2.6 s: two of a beacon's longest periods
+_MOST_PULSES = 64  # those of two dozen beacons in that time
 _HOLD_S = 6.0  # so that a carrier which sweeps in and out of the band stays nulled
 _RENEWAL_S = 1.2
 _FOLLOWED_HZ = 30.0  # a span that a tone's own fit follows at no cost in range, if there is time for it
-_ONE_DIRECTION = 0.9  # squared cosine
+_NEWS = 2.0  # a null that exceeds the deeper ones by less is of a carrier that they have counted
 
 
 class _Null(NamedTuple):
     cov: Complexes  # in the stream's unit
     seen_s: float
+    is_clutter: bool
 
 
 class Nulls:
+    """Samples are in the stream's unit, and `first` counts from its start."""
+
     def __init__(self, base: Timebase, channels: int, budget: Budget) -> None:
         self._rate = base.rate
         self._budget = budget
-        self._spectrogram = Spectrogram(base)
+        self._quick = Spectrogram(base, 100, 100)  # 50 ms, in which even a fast sweep stays narrow
+        self._fine = Spectrogram(base, 400, 200)  # for slow carriers that are weak, or close together
         self._heard: collections.deque[Complexes] = collections.deque(maxlen=_HISTORY_TICKS)
-        self._carriers: list[_Null] = []
-        self._clutter: _Null | None = None
-        self._now_s = 0.0
+        self._pulses: collections.deque[tuple[int, Complexes]] = collections.deque(maxlen=_MOST_PULSES)
+        self._end = 0
         self._looked_s = 0.0
+        self._held: list[_Null] = []
         self.floor: Complexes | None = None  # the noise between all signals, as NoiseEstimator.density
         self.cov = np.zeros((channels, channels), complex)  # what is to be added to the noise
         self.count = 0  # of the carriers, at the least
 
     @property
-    def is_stale(self) -> bool:
-        return bool(self.count) and self._now_s > self._looked_s + _RENEWAL_S
+    def _now_s(self) -> float:
+        return self._end / self._rate
 
-    def hear(self, samples: Complexes) -> None:
+    def hear(self, first: int, samples: Complexes) -> None:
+        if first != self._end:
+            self._heard.clear()
         self._heard.append(samples)
-        self._now_s += samples.shape[1] / self._rate
+        self._end = first + samples.shape[1]
 
-    def forget_samples(self) -> None:
-        self._heard.clear()
+    def acquit(self, first: int, pulse: Complexes) -> None:
+        """These samples are a beacon's. Several beacons together could pass for interference."""
+        self._pulses.append((first, pulse))
+
+    def is_due(self, is_plain: bool) -> bool:
+        """Whether to look. `is_plain` if the search has met nothing that it did not expect."""
+        since_s = self._now_s - self._looked_s
+        if is_plain:
+            return bool(self._held) and since_s > _RENEWAL_S
+        return (self._budget.is_ample and not self._held) or since_s > _RENEWAL_S / 2
 
     def look(self, noise: Complexes) -> None:
         """Bring them up to date. `noise` stands in for the floor until that is known."""
-        samples = np.concatenate(self._heard, axis=1)
-        if samples.shape[1] < 2 * FRAME:
+        samples = self._unexplained()
+        if samples.shape[1] < self._fine.length:
             return
         self._looked_s = self._now_s
+        self._held = [null for null in self._held if null.seen_s > self._now_s - _HOLD_S]
         floor = noise if self.floor is None else self.floor
-        self._colourer = np.linalg.cholesky(floor + 1e-9 * floor.trace() * np.eye(len(floor)))
-        self._whitener = np.linalg.inv(self._colourer)
-        cells = self._spectrogram.cells(self._whitener @ samples)
-        self._null_carriers(cells)
-        self._null_clutter(cells)
-        self._add_up()
+        colourer = np.linalg.cholesky(floor + 1e-9 * floor.trace() * np.eye(len(floor)))
+        whitener = np.linalg.inv(colourer)
+        for cov, is_clutter in list(self._interference(whitener @ samples)):
+            self._held.append(_Null(DEPTH * _seen_by(colourer, cov), self._now_s, is_clutter))
+        self._budget.spend(Step.NULLS, len(self._held))
+        union, self.count = _union([_seen_by(whitener, null.cov) for null in self._held], len(floor))
+        self.cov = _seen_by(colourer, union)
 
-    def _null_carriers(self, cells: Complexes) -> None:
-        peaks = self._spectrogram.peaks(cells)
-        self._budget.spend(Step.CARRIERS, len(peaks.frames))
-        held = [null for null in self._carriers if null.seen_s > self._now_s - _HOLD_S]
-        seen = []
-        for carrier in moving_carriers(peaks):
-            cov = DEPTH * carrier.cov
-            others = [null for null in held if not _replaces(cov, self._whitened(null))]
-            if len(others) < len(held) or carrier.span_hz > _FOLLOWED_HZ or not self._budget.is_ample:
-                held = others
-                seen.append(self._null(cov))
-        self._carriers = held + seen
+    def _unexplained(self) -> Complexes:
+        samples = np.concatenate(self._heard, axis=1)
+        heard = slice(self._end - samples.shape[1], self._end)
+        for first, pulse in self._pulses:
+            part = slice(first, first + pulse.shape[1])
+            if shared := overlap(heard, part):
+                samples[:, within(shared, heard)] -= pulse[:, within(shared, part)]
+        return samples
 
-    def _null_clutter(self, cells: Complexes) -> None:
-        """Only once the search has run short of time on it, since it may be tones that can be subtracted."""
-        if self._clutter and self._clutter.seen_s < self._now_s - _HOLD_S:
-            self._clutter = None
-        if self._clutter or not self._budget.is_ample:
+    def _interference(self, samples: Complexes) -> Iterator[tuple[Complexes, bool]]:
+        """The covariance of each, and whether it is clutter.
+
+        Slow carriers and clutter may be tones that can be subtracted, at no cost in range. They count only
+        once the search has run short of time, and from then on.
+        """
+        is_hurried = not self._budget.is_ample
+        cells = self._quick.cells(samples)
+        for wanderer in self._wanderers(cells, self._quick):
+            if is_hurried or self._held or wanderer.span_hz > _FOLLOWED_HZ:
+                yield wanderer.cov, False
+        if is_hurried or self._held:
+            for wanderer in self._wanderers(self._fine.cells(samples), self._fine):
+                yield wanderer.cov, False
+        if is_hurried or any(null.is_clutter for null in self._held):
             self._budget.spend(Step.CLUTTER)
-            if (cov := clutter(cells, float(np.sum(self._spectrogram.gains**2)))) is not None:
-                self._clutter = self._null(DEPTH * cov)
+            if (cov := clutter(cells, self._quick)) is not None:
+                yield cov, True
 
-    def _add_up(self) -> None:
-        cov = sum(map(self._whitened, self._carriers), np.zeros_like(self.cov))
-        self.count = len(self._carriers)
-        if self._clutter:  # it holds those carriers too
-            levels, axes = np.linalg.eigh(self._whitened(self._clutter) - cov)
-            cov += (axes * np.maximum(levels, 0)) @ axes.conj().T
-            self.count = max(self.count, 1, int(np.count_nonzero(np.linalg.eigvalsh(cov) > 1)))
-        self.cov = self._null(cov).cov
-
-    def _null(self, whitened: Complexes) -> _Null:
-        return _Null(self._colourer @ whitened @ self._colourer.conj().T, self._now_s)
-
-    def _whitened(self, null: _Null) -> Complexes:
-        return self._whitener @ null.cov @ self._whitener.conj().T
+    def _wanderers(self, cells: Complexes, spectrogram: Spectrogram) -> list[Wanderer]:
+        peaks = spectrogram.peaks(cells)
+        self._budget.spend(Step.CARRIERS, len(peaks.frames))
+        return moving_carriers(peaks, spectrogram)
 
 
-def _replaces(new: Complexes, old: Complexes) -> bool:
-    """Whether two nulls have the same direction, and the new one is not far shallower."""
-    new_size, old_size = np.linalg.norm(new), np.linalg.norm(old)
-    return bool(np.vdot(new, old).real > _ONE_DIRECTION * new_size * old_size and new_size > old_size / 4)
+def _seen_by(matrix: Array, cov: Complexes) -> Complexes:
+    return matrix @ cov @ matrix.conj().T
+
+
+def _union(covs: list[Complexes], channels: int) -> tuple[Complexes, int]:
+    """A covariance that covers each, and how many carriers that takes at the least.
+
+    They do not add up, since carriers on different frequencies each meet a matched filter of their own.
+    """
+    union = np.zeros((channels, channels), complex)
+    count = 0
+    for cov in sorted(covs, key=lambda cov: -cov.trace().real):
+        excess = linalg.eigvalsh(cov, union + np.eye(channels))
+        union += cov * max(0.0, 1 - 1 / max(excess[-1], 1.0))
+        count += int(np.count_nonzero(excess > _NEWS))
+    return union, count

@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from avaloc.arrays import Array, Bools, Complexes, Floats
 
 from ..model.burst import Timebase, squares
-
-FRAME = 100  # samples: 50 ms, in which even a fast sweep stays narrow
 
 _LEAST_GAIN = 0.05  # of the bandpass. A carrier is followed this far into the skirt
 _PEAK = 14.0  # E/N0 in one cell, which noise reaches in one frame of 200
@@ -21,9 +20,9 @@ _SAME_LEVEL = 3.5  # in power: a sweep smears a peak, and modulation spreads it
 
 
 class Peaks(NamedTuple):
-    frames: Array
+    frames: Array  # their numbers
     hertz: Floats
-    energies: Floats  # E/N0 in the frame, before the bandpass
+    powers: Floats  # per sample, before the bandpass
     gains: Floats  # of the bandpass
     fields: Complexes  # (n, channels): the peak's own cell, whitened
 
@@ -38,25 +37,31 @@ class Peaks(NamedTuple):
 
     def are_alike(self) -> Bools:
         """(n, n): whether two have the same direction and strength."""
-        within = self.energies[:, None] < _SAME_LEVEL * self.energies
+        within = self.powers[:, None] < _SAME_LEVEL * self.powers
         return self.are_parallel() & within & within.T
 
 
 class Spectrogram:
-    def __init__(self, base: Timebase) -> None:
-        hertz = fft.fftshift(fft.fftfreq(FRAME, 1 / base.rate))
+    """Frames of `length` samples, each `step` after the last."""
+
+    def __init__(self, base: Timebase, length: int, step: int) -> None:
+        self.length = length
+        self._step = step
+        self.step_s = step / base.rate
+        hertz = fft.fftshift(fft.fftfreq(length, 1 / base.rate))
         gains = base.band.gain(hertz)
         passed = gains > _LEAST_GAIN
-        self._bins = fft.fftshift(np.arange(FRAME))[passed]
+        self._bins = fft.fftshift(np.arange(length))[passed]
         self._hertz = hertz[passed]
         self.gains = gains[passed]
-        self._bin_hz = base.rate / FRAME
-        taper = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME) ** 2
+        self.bin_hz = base.rate / length
+        taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
         self._taper = taper / np.linalg.norm(taper)
 
     def cells(self, samples: Complexes) -> Complexes:
         """(channels, frames, bins), of the whole frames that end with the samples."""
-        frames = samples[:, samples.shape[1] % FRAME :].reshape(len(samples), -1, FRAME)
+        first = (samples.shape[1] - self.length) % self._step
+        frames = sliding_window_view(samples[:, first:], self.length, axis=1)[:, :: self._step]
         return fft.fft(frames * self._taper).take(self._bins, axis=2)
 
     def peaks(self, cells: Complexes) -> Peaks:
@@ -74,8 +79,8 @@ class Spectrogram:
         lobes = power[frames[:, None], bins[:, None] + _LOBE]
         before, at, after = np.log(lobes[:, 1:4] + 1e-30).T
         between = (after - before) / (2 * (2 * at - before - after) + 1e-30)
-        hertz = self._hertz[bins] + between * self._bin_hz
+        hertz = self._hertz[bins] + between * self.bin_hz
         energies = np.maximum(lobes.sum(axis=1) - channels * len(_LOBE), lobes[:, 2])
-        peaks = Peaks(frames, hertz, energies, self.gains[bins], cells[:, frames, bins].T)
+        peaks = Peaks(frames, hertz, energies / self.length, self.gains[bins], cells[:, frames, bins].T)
         outdone = (frames[:, None] == frames) & (at[:, None] < at) & peaks.are_parallel()
         return peaks.where(~outdone.any(axis=1))

@@ -38,6 +38,7 @@ class Step(enum.Enum):
     RIVAL = 240.0, 0.0
     FINISH = 950.0, 5.0  # bursts around it
     CARRIERS = 450.0, 8.0  # peaks
+    NULLS = 150.0, 60.0  # those that are held
     CLUTTER = 400.0, 0.0
     TRAIN = 900.0, 0.15  # samples
 

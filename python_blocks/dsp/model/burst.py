@@ -101,7 +101,7 @@ class Burst:
     pivot: float = 0.0
     settled: int = 0  # of a steady burst: the samples before this one are rid of it for good
     foreseen: bool = False  # began as a forecast, and its edges have not had to move
-    familiar: bool = False  # began as the forecast of a beacon whose last pulse was resolved
+    familiar: bool = False  # is a resolved pulse of a beacon, or began as the forecast from one
     # Set by a fit:
     coef: Complexes = field(default_factory=lambda: np.zeros((1, 1), complex))  # (order + 1, channels)
     coef_cov: Complexes = field(default_factory=lambda: np.ones((1, 1), complex))  # of each channel

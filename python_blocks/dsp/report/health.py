@@ -8,9 +8,11 @@ import numpy as np
 
 from avaloc.arrays import Complexes, Floats
 from avaloc.records import Interference, Note, Spectrum
-from avaloc.standard import CARRIER_HZ
+from avaloc.settings.signal import DetectorSettings
+from avaloc.standard import CARRIER_HZ, CARRIER_TOLERANCE_HZ, MAX_WIDTH_S
 from avaloc.troubles import Trouble
 
+from ..fit.artefacts import tone_shadow
 from ..model.burst import Burst, Timebase
 from ..model.noise import NoiseEstimator
 from ..model.window import SignalWindow
@@ -21,6 +23,12 @@ _MEMORY = 14  # hops: two of the longest periods
 _RAISED = 10.0  # noise this much over the quietest is interference
 _DEAD = 1e-7  # of the liveliest channel's noise
 _SPIKES = 2  # within the memory; noise alone makes one now and then
+_BEACON_HZ = CARRIER_TOLERANCE_HZ + 25  # and a sample clock that is 50 ppm out
+_NOTCH_HZ = 2.0  # two cycles in the longest pulse. Nearer than that, a tone's fit takes the pulse up
+_OVER_TONE = 30.0  # in power: from there on, every pulse of 0.85 s is heard 0.3 Hz from a tone
+_SHADED = 0.01  # of a tone's power
+_TONE_S = 1.5  # over which it is fitted
+_THRESHOLD = 10 ** (DetectorSettings().threshold_db / 10)
 _IN_DENSITY = 0.1  # of a null: the most that its carriers add to the measured noise
 _SPECTRUM_BINS = 128
 _RECENT_SHARE = 0.03  # of one hop in an average over 7 s, which spans several rests
@@ -174,7 +182,16 @@ class Monitor:
         loss = _range_loss(1 + sum(tone.residual_variance for tone in tones))
         freq_hz = CARRIER_HZ + round(self._base.hertz(max(tones, key=lambda tone: tone.power).omega))
         values = {"low_hz": CARRIER_HZ + offsets[0], "high_hz": CARRIER_HZ + offsets[-1]}
+        if hiding := [tone for tone in tones if abs(self._base.hertz(tone.omega)) < _BEACON_HZ]:
+            values["width_hz"] = max(map(self._notch_hz, hiding))
+            hidden = _OVER_TONE * max(tone.power for tone in hiding) * self._base.samples(MAX_WIDTH_S)
+            values["near_loss"] = max(loss, _range_loss(1 + hidden / _THRESHOLD))
         return [Interference(kind="tone", range_loss=loss, freq_hz=freq_hz, values=values)]
+
+    def _notch_hz(self, tone: Burst) -> float:
+        """Within this of a tone, and along its field, a beacon with long pulses must be the stronger."""
+        shadow = tone_shadow(tone, self._base.samples(_TONE_S), self._base)
+        return self._base.hertz(shadow.reach) if shadow.power_along > _SHADED * tone.power else _NOTCH_HZ
 
     def _spikes(self) -> list[Interference]:
         count, size = sum(hop.spikes for hop in self._hops), sum(hop.size for hop in self._hops)

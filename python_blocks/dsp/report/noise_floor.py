@@ -97,6 +97,8 @@ class FloorMeter:
         if quiet.shape[1] < quarter // 2 or not usual.any():
             return None
         density = quiet @ quiet.conj().T / (quiet.shape[1] * _KEPT_POWER)
+        if not density.any():  # the quiet cells are digital silence
+            return None
         precision = np.linalg.inv(regular(density))
         own = 1 / precision.diagonal().real
         self._canceller = precision if (density.diagonal().real > _SHARED * own).any() else None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import click
 
 from .. import standard
-from ..records import Beacon, Flag, Pulse
+from ..records import Beacon, Flag, Interference, Pulse
 from ..settings import Settings
 from ..terminal import note, say, say_json
 from .capture_options import capture_options
@@ -52,9 +52,7 @@ def command(
     elif beacons:
         _say_table(beacons)
     note(f"{len(beacons)} beacon{'s' * (len(beacons) != 1)} in {status.t:.1f} s")
-    kinds = [item.kind for item in status.interference if not item.matters]
-    if harmless := [_HARMLESS[kind] for kind in kinds if kind in _HARMLESS]:
-        note(f"removed at no cost: {', '.join(harmless)}")
+    _note_minor([item for item in status.interference if not item.matters])
     if clipped := sum(Flag.CLIPPED in pulse.flags for pulse in pulses):
         note(f"clipped, and of no use for a position: {clipped} of {len(pulses)} pulses")
     given = {id(pulse) for _, members in groups for pulse in members}
@@ -76,6 +74,16 @@ def _say_table(beacons: Sequence[Beacon]) -> None:
             say(f"{'':8}{flag}: {cause}")
         if b.may_be:
             say(f"{'':8}{words(Caution.MAY_BE_SAME(names=b.may_be))}")
+
+
+def _note_minor(interference: list[Interference]) -> None:
+    """What was not worth a line while listening."""
+    hiding = [item for item in interference if "width_hz" in item.values]
+    for item in hiding:
+        note(item.message)
+    kinds = [item.kind for item in interference if item not in hiding]
+    if harmless := [_HARMLESS[kind] for kind in kinds if kind in _HARMLESS]:
+        note(f"removed at no cost: {', '.join(harmless)}")
 
 
 def _note_leftovers(pulses: Sequence[Pulse]) -> None:

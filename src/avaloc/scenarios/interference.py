@@ -19,7 +19,7 @@ from .crowds import at_level, random_beacon
 from .signals import samples_of, simulate, vector
 
 RATE = 2000
-SCENE_S = 20.0
+SCENE_S = 15.0
 LEVELS_DB = 5, 60  # of the strongest carrier, as the E/N0 in 100 ms
 MARGIN_DB = 15  # of the victim's field over that
 
@@ -96,16 +96,16 @@ class Listing(NamedTuple):
     doubtful: int
 
 
-def verdicts(pulses: list[Pulse], victim: Transmitter | None, duration_s: float = SCENE_S) -> list[Listing]:
+def listings(pulses: list[Pulse], victim: Transmitter | None, duration_s: float = SCENE_S) -> list[Listing]:
     """For `scan`, and for a live search at its end."""
     search = Search(Settings())
     for pulse in pulses:
         search.add(pulse)
     scanned = [found for found, _ in group(pulses, duration_s)]
-    return [_verdict(listed, victim) for listed in (scanned, search.beacons())]
+    return [_listing(listed, victim) for listed in (scanned, search.beacons())]
 
 
-def _verdict(listed: list[Beacon], victim: Transmitter | None) -> Listing:
+def _listing(listed: list[Beacon], victim: Transmitter | None) -> Listing:
     real = [found for found in listed if victim and _is_victim(found, victim)][:1]
     others = [found.flags for found in listed if found not in real]
     trusted = [flags for flags in others if "doubtful" not in flags]
