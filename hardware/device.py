@@ -99,7 +99,9 @@ class Device(Source):
         if placed is None:
             nothing = Batch(np.empty((self.info.channels, 0), self.info.dtype), time.monotonic())
             placed = Placed(reader.overdue() if self.problem else 0, nothing)
-        self.age_s = time.monotonic() - placed.batch.arrived + (reader.timeline.delay_s or 0.0)
+        # A batch that waited in the driver is older than its arrival shows.
+        arrived = min(placed.batch.arrived, reader.timeline.due(placed.start + len(placed.batch)))
+        self.age_s = time.monotonic() - arrived + (reader.timeline.delay_s or 0.0)
         return self._advance(*placed)
 
     def due(self) -> float | None:
@@ -258,7 +260,8 @@ class _Drain(threading.Thread):
                 batches[0].gap = gap
             self._hear(usable=bool(self._fault))
             self._fault, gap = "", Loss.NONE
-            placed = [each for batch in batches for each in self.timeline.add(batch)]
+            awake_s = self._standstills.awake_s()
+            placed = [each for batch in batches for each in self.timeline.add(batch, awake_s)]
             self._put(placed)
             self._hear(usable=not self.timeline.begun or any(len(each.batch) for each in placed))
             waiting_since = self._heard

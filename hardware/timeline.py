@@ -10,10 +10,12 @@ wall clock does. A batch's *lag* is how much later it arrived than its position 
         └──────────────────────────────────── time
            a backlog drains
 
-Late batches are held until the lag shows which of the two it is.
+Late batches are held until the lag shows which of the two it is. A process with too little CPU has a
+backlog that grows as a steady loss would. It cannot tell them apart, so it drops what it has held.
 """
 
 import enum
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -102,14 +104,16 @@ class Timeline:
         first, last = self._marks[0], self._marks[-2]  # the very last is not final yet
         return (last.samples - first.samples) / (last.arrived - first.arrived)
 
-    def add(self, batch: Batch) -> list[Placed]:
-        """The batches whose place is now certain, in order."""
+    def add(self, batch: Batch, awake_s: float = math.inf) -> list[Placed]:
+        """The batches whose place is now certain, in order. The process last stood still `awake_s` ago."""
         length = batch.skipped + len(batch)
         if not length:
             if not self.begun:  # the device is alive, but not ready to begin
                 self._started = self._origin = batch.arrived
                 self._first_taken = None
             return []
+        if awake_s < _MAX_HOLD_S:
+            self._drop_doubtful(batch)
         placed = self._flush() if batch.gap is not Loss.NONE else []
         if not self.begun:
             self._origin, batch.gap, self.begun = batch.arrived - length / self.rate, Loss.NONE, True
@@ -124,7 +128,11 @@ class Timeline:
         if gap is Loss.NONE and (lag <= ON_TIME_S or self.too_fast):
             self._follow_clock(lag, length)
             return placed + self._release(len(self._held))
-        floor = lag if gap is Loss.TIMED or lag <= 0 else self._floor()
+        if gap is Loss.TIMED or lag <= 0:
+            return placed + self._close_gap(lag)
+        if awake_s < _SETTLE_SUSPECTED_S and gap is not Loss.BEFORE:
+            return placed  # a backlog can stay level too
+        floor = self._floor()
         return placed if floor is None else placed + self._close_gap(floor)
 
     def break_off(self) -> list[Placed]:
@@ -139,6 +147,18 @@ class Timeline:
         if self._first_taken is not None:
             delay_s = max(batch.arrived - self._first_taken - taken_s, 0.0)
             self.delay_s = delay_s if self.delay_s is None else min(self.delay_s, delay_s)
+
+    def _drop_doubtful(self, batch: Batch) -> None:
+        """Drop the held batches before their lag is taken for a loss. A restart leaves no backlog."""
+        held = self._held
+        if not held or held[0].gap is Loss.BEFORE:
+            return
+        gap = held[0].gap
+        if batch.gap is not Loss.NONE:
+            self._release(len(held))
+            return
+        self._release(sum(batch.arrived - each.arrived >= _MAX_HOLD_S for each in held))
+        (held[0] if held else batch).gap = gap
 
     def _flush(self) -> list[Placed]:
         if self._held and self._held[0].gap is not Loss.NONE:

@@ -143,7 +143,7 @@ def _holds(guidance: Guidance, now: Situation) -> bool:
 def _deafness(now: Situation) -> Screen | None:
     """Why silence means nothing. What is heard all the same comes first."""
     if now.is_deaf:
-        return Screen("dead", "deaf", (note("carry_on"), note("check_cables")))
+        return Screen("dead", "deaf", (note("check_cables"), note("carry_on")))
     return _too_slow(now) if now.is_skipping else None
 
 

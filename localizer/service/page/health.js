@@ -28,7 +28,7 @@ function level(status, channel) {
   const value = noise > 0 && peak > 0 ? 20 * Math.log10(peak / noise) - 10 : 0;
   const dead = isDead(status, channel);
   const text = say(dead ? "health_dead" : value > SIGNAL_DB ? "health_signal" : "health_quiet");
-  return [subject(`channel_${channel + 1}`), make("span", {}, text, make("meter", { max: 100, value })), dead];
+  return [subject(`channel_${channel + 1}`), make("span", {}, text, make("meter", { max: 100, value: dead ? 0 : value })), dead];
 }
 
 const CAUSES = ["noise", "tone", "wandering", "spikes", "overload"];

@@ -67,3 +67,16 @@ def test_a_clock_that_is_far_too_fast_is_noticed():
     timeline, _, errors = run(5, drift=-0.2)
     assert timeline.too_fast and not errors.any()
     assert timeline.measured_rate() == pytest.approx(1.25 * RATE, rel=0.01)
+
+
+def test_the_backlog_of_a_process_with_too_little_cpu_is_not_taken_for_a_loss():
+    """Batches of 50 ms are read at half their pace for 3 s, at their pace for 3 s, and then quickly."""
+    timeline, placed, arrived = Timeline(1000, 0.0), [], 0.0
+    for number in range(200):
+        is_starved = 20 <= number < 110
+        step_s = (0.1 if number < 50 else 0.05) if is_starved else 0.005
+        arrived = max(arrived + step_s, 0.05 * (number + 1))
+        batch = Batch(np.full((1, 50), number), arrived)
+        placed += timeline.add(batch, 0.0 if is_starved else max(arrived - 7, 0.0))
+    assert [start for start, _ in placed] == [50 * batch.samples[0, 0] for _, batch in placed]
+    assert placed[-1].start == 50 * 199 and not timeline.unannounced
