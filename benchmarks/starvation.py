@@ -25,7 +25,7 @@ from tests.support import free_port
 
 from .tables import header, row
 
-SEED = 176_000
+SEED = 177_000
 SHARES = (0.5, 0.2)  # of the CPU that it takes when it is left alone
 HEALTHY_S = 3
 STARVED_S = 15
