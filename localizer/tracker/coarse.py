@@ -27,6 +27,7 @@ _CHANCE = 0.1  # that some stray pulse falls in any one slot, beyond which a rhy
 
 class CoarseTrack:
     is_uneven = False
+    has_dropped_out = False
 
     def __init__(self, pulses: Sequence[Pulse], period: float) -> None:
         """`pulses` are in order of time."""

@@ -42,6 +42,7 @@ _PATTERN_INTERVALS = 4
 _TAKES_OVER_S = 3600.0  # ... at the same strong level
 _COMES_IN_S = 600.0  # ... while their pulses are weak or unclear
 _LEAST_UNBROKEN = 10.0  # however long that lasts: the two ranges must just meet
+_AFTER_DROPOUT = 30.0  # so often are a few seconds lost, for each time that one unit stops as another starts
 _SAME_LEVEL_DB = 10.0
 
 # The field
@@ -93,11 +94,13 @@ def weigh(old: TrainTrace, new: TrainTrace, is_same_run: bool, are_rivals: bool 
     return evidence
 
 
-def weigh_lapse(before: TrainTrace, after: TrainTrace) -> Evidence:
+def weigh_lapse(before: TrainTrace, after: TrainTrace, is_dropout: bool) -> Evidence:
     """Of one train, before and after a time in which a second unit could have taken it over."""
+    evidence = _weigh(before, after, True)
+    if is_dropout:
+        return evidence._replace(relation=Relation.DROPOUT, succession=_AFTER_DROPOUT)
     pause = max(after.first[0].middle - before.last.middle, HANDOVER_S)
-    succession = max(_COMES_IN_S / pause, _LEAST_UNBROKEN)
-    return _weigh(before, after, True)._replace(relation=Relation.LAPSE, succession=succession)
+    return evidence._replace(relation=Relation.LAPSE, succession=max(_COMES_IN_S / pause, _LEAST_UNBROKEN))
 
 
 def are_heard_together(a: TrainTrace, b: TrainTrace) -> bool:

@@ -26,6 +26,7 @@ class Relation(enum.Enum):
     TOGETHER = enum.auto()  # both may be sounding
     HANDOVER = enum.auto()  # one receiver heard it take over at once, or as a piece of the same pulses
     LAPSE = enum.auto()  # one train throughout, but for a while too weak or unclear to tell whose
+    DROPOUT = enum.auto()  # one train throughout, but strong pulses were missing for no visible cause
     SILENCE = enum.auto()  # nothing was heard between them
 
 
@@ -89,7 +90,7 @@ def _may_share_a_mark(evidence: Evidence) -> bool:
 
 
 def _may_be_pooled(evidence: Evidence, is_doubtful: bool) -> bool:
-    if evidence.relation is Relation.TOGETHER:
+    if evidence.relation in (Relation.TOGETHER, Relation.DROPOUT):
         return evidence.odds >= _HIDING
     if is_doubtful:  # a keyed broadcast would fill the list
         return True

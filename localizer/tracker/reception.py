@@ -27,6 +27,7 @@ class Lapse(NamedTuple):
 
     trace: TrainTrace
     site: Site
+    is_dropout: bool
 
 
 class Reception:
@@ -65,13 +66,16 @@ class Reception:
             self.approach.add(rough_range(pulse))
 
     def is_lapsing(self, t: float) -> bool:
-        """Whether its pulses were clear, and by `t` have not been for a while."""
-        return bool(self._clear) and t - self._clear[-1].t > HANDOVER_S
+        """Whether its pulses were clear, and by `t` have not been for a while, or have dropped out."""
+        return bool(self._clear) and (t - self._clear[-1].t > HANDOVER_S or self._has_dropped_out())
+
+    def _has_dropped_out(self) -> bool:
+        return self.train.has_dropped_out and self._clear[-1] is self.recent[-1]
 
     def note_lapse(self, site: Site) -> None:
         """A few clear pulses within a lapse do not end it."""
         if self._clear and not self.lapse and (before := self.trace.between(-math.inf, self._clear[-1].t)):
-            self.lapse = Lapse(before, site)
+            self.lapse = Lapse(before, site, self._has_dropped_out())
         self._clear.clear()
 
     @property

@@ -78,6 +78,11 @@ class PriEstimate:
     stride: int = 1  # the transmitter has used only every so-manyth period
 
     @property
+    def spacing(self) -> float:
+        """Of the pulses that it really sends."""
+        return self.period * self.stride
+
+    @property
     def is_loose(self) -> bool:
         return self.jitter > LOOSE_S
 

@@ -22,6 +22,8 @@ _HISTORY = 32
 _MAX_COAST_SIGMA_S = 0.02  # beyond it the rhythm is lost, and the beacon must be confirmed again
 _WEAK_SILENCE_S = 2 * HANDOVER_S  # a weak beacon's pulses are often missed
 _SILENT_PERIODS = 3.5  # the least, for a beacon that is far too slow
+_DROPOUT_PERIODS = 2.5
+_STEADY_S = 0.002  # with more jitter, the beat could not show that it is the same after a dropout
 _COVERING_DB = 10.0  # a pulse this much stronger may hide ours, whatever its carrier
 _JUMP_DB = 30.0  # from one pulse to the next: more than a switch of the beacon's antenna gives
 _LOOSE_JUMP_DB = 6.0  # the same for a loose rhythm: what the dipole's pattern gives
@@ -45,6 +47,7 @@ class Track:
         self.history = deque(train.pulses, maxlen=_HISTORY)  # of any kind, and from before a silence too
         self.kin: deque[Pulse] = deque(maxlen=2 * _HISTORY)  # stray pulses that seem to be its own
         self.present = self.last.t  # when it was last heard, or masked
+        self.has_dropped_out = False  # before its latest pulse, with nothing to cover it
         self._crowded_until = -math.inf  # a like pulse that was not its own came shortly before
         self.rivals: set[Track] = set()  # heard at the same time, so certainly other transmitters
         self.rhythm = PriEstimate(train.period, train.jitter, train.jitter)
@@ -57,6 +60,8 @@ class Track:
     def add(self, pulse: Pulse) -> None:
         self.count += 1
         self.history.append(pulse)
+        is_steady = self.rhythm.jitter < _STEADY_S
+        self.has_dropped_out = is_steady and pulse.t - self.present > _DROPOUT_PERIODS * self.rhythm.spacing
         self.present = max(self.present, pulse.t)
         if compare.whole(pulse) or self._vouches_for(pulse):
             bisect.insort(self.recent, pulse, key=lambda p: p.middle)
@@ -102,7 +107,7 @@ class Track:
         A silence ends the train. Whether the next one is the same beacon's is for `identity` to say.
         """
         silence_s = HANDOVER_S if compare.is_clear(self.last) else _WEAK_SILENCE_S
-        if pulse.t - self.present > max(silence_s, _SILENT_PERIODS * self.rhythm.period * self.rhythm.stride):
+        if pulse.t - self.present > max(silence_s, _SILENT_PERIODS * self.rhythm.spacing):
             return None
         rhythm, neighbour = self.rhythm, self._nearest(pulse)
         gap = pulse.middle - neighbour.middle

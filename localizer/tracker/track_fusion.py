@@ -155,7 +155,7 @@ class TrackFusion:
         if lapse is None or after is None:
             return entry
         evidence = self._links.with_sites(
-            weigh_lapse(lapse.trace, after), lapse.site, Site(None, after.latest)
+            weigh_lapse(lapse.trace, after, lapse.is_dropout), lapse.site, Site(None, after.latest)
         )
         if decide(evidence, passes_mark=entry.marked, is_doubtful=bool(entry.doubt())) is Identity.ONE:
             if reception.is_clear:

@@ -105,13 +105,20 @@ def test_after_a_silence_even_the_same_carrier_and_beat_pass_no_mark_but_the_sam
         {"start": 23.41, "offset": 14.5, "snr_db": 100, "direction": (0, 1, 0)},
         {"start": 21.8, "snr_db": 100, "direction": (0, 1, 0)},
         {"start": 22.3, "snr_db": 40},
+        {"start": 23.302, "offset": 13.6, "snr_db": 90, "direction": (0, 1, 0)},
     ],
-    ids=["touches its beat", "follows at once", "in step, but out of a walker's reach"],
+    ids=["touches its beat", "follows at once", "in step, but out of a walker's reach", "within its gates"],
 )
 def test_a_victim_who_falls_silent_is_not_marked_with_a_twin_who_follows(twin):
     search = searched(train("a", 20, snr_db=100) + train("a", 10, **twin))
     search.mark(search.guidance("a").beacon)
     assert sorted(fix.marked for fix in search.fixes()) == [False, True]
+
+
+@pytest.mark.parametrize("kind", [{}, {"flags": ["overlap"]}, {"jitter": 0.01}, {"snr_db": 36}])
+def test_a_few_lost_seconds_cost_no_mark(kind):
+    pulses = train("a", 40, direction=lambda t: (t < 22, t > 22, 0), **{"snr_db": 70} | kind)
+    assert listed(searched(pulses[24:], marked_after(pulses[:20]))) == [("1", True, [])]
 
 
 def test_a_far_weaker_twin_that_starts_at_once_and_in_step_is_new():
