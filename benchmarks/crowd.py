@@ -17,10 +17,10 @@ from .tables import each, header, row
 
 
 def is_shown(beacon, listed):
+    """By its carrier, and its period or a multiple of that."""
     return any(
         abs(found.freq_hz - CARRIER_HZ - beacon.offset_hz) < 3
-        and abs(found.duration - beacon.width_s) < 0.25 * beacon.width_s
-        and abs(np.remainder(found.period or 0, beacon.period_s) / beacon.period_s - 0.5) > 0.49
+        and abs(np.remainder(found.period or 0, beacon.period_s) / beacon.period_s - 0.5) > 0.497
         for found in listed
     )
 

@@ -15,6 +15,7 @@ CLEAR_ENERGY = 300.0  # below this, a burst may be a stretch of a weak tone, so 
 _EDGE_REACH_S = 0.3
 _TONE_TAIL_S = 0.3
 _SHORTEST_S = 0.003
+_UNNOTICED = 3.0  # E/N0: about what noise gives or takes at an edge
 _TONE_PERSISTENCE = 12.0  # the evidence that it takes to believe a long tone has stopped
 
 
@@ -63,6 +64,14 @@ def move_edges(fit: JointFit, burst: Burst, held: bool = False) -> bool:
     moved = before != (burst.start, burst.stop)
     burst.foreseen &= not moved
     return moved
+
+
+def edge_blur(window: SignalWindow, burst: Burst) -> float:
+    """How many samples an edge could move unnoticed, which is far where a stronger pulse covers it."""
+    energy = np.cumsum(window.weights) * burst.power
+    edges = [round(edge) for edge in (burst.start, burst.stop) if 0 < edge < window.size - 1]
+    reaches = (np.ptp(energy.searchsorted(energy[at] + np.array([-_UNNOTICED, _UNNOTICED]))) for at in edges)
+    return float(max(reaches, default=0)) / 2
 
 
 def _running_sums(fit: JointFit, burst: Burst, part: slice) -> Complexes:

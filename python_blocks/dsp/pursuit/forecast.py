@@ -16,6 +16,7 @@ _PERIODS_S = 0.9 * standard.MIN_PERIOD_S, 1.1 * standard.MAX_PERIOD_S
 _SURE_MEMORY_S = 10.0  # in a crowd, a weak beacon can be covered for several periods
 _UNSURE_MEMORY_S = 4.5  # three of the longest periods
 _RETRIAL = 10  # pulses
+_MOST_DOUBTED = 6  # three to make it sure, and three forecasts
 _JITTER_S = 0.004  # an edge that is further off than this takes a search to find anyway
 _DRIFT_HZ = 1.0  # from one pulse to the next
 _WANDER_HZ = 8.0  # the same for the mean of a measured waveform
@@ -27,8 +28,10 @@ _CARRIER_SCATTER = 10.0  # radians in a width, over the root of the E/N0: four s
 class _Rhythm:
     last: Burst
     period: float = math.inf
+    is_likely: bool = False  # worth a try
     is_sure: bool = False  # a pulse has come when it was due
     measured: int = 0  # how many of its pulses in a row have needed a measured waveform
+    doubted: int = 0  # and how many were unresolved
 
     def pulse(self, start: float) -> Burst:
         pulse = self.last.shifted(start - self.last.start)
@@ -40,7 +43,7 @@ class _Rhythm:
 
     def starts(self, begin: float, end: float) -> list[float]:
         """Of the pulses that are due to be on at some time between these."""
-        if not (self.is_sure or (self.last.familiar and math.isfinite(self.period))):
+        if not (self.is_sure or self.is_likely):
             return []
         first = max(1, math.ceil((begin - self.last.stop) / self.period))
         last = math.ceil((end - self.last.start) / self.period)
@@ -62,6 +65,8 @@ class Forecast:
         alike = [rhythm for rhythm in self._rhythms if self._follows(pulse, rhythm.last)]
         if due := [r for r in alike if r.lateness(pulse) < self._jitter(pulse, r.last)]:
             rhythm = max(due, key=lambda rhythm: rhythm.is_sure)
+            if rhythm.last.familiar and rhythm.is_sure and not pulse.familiar:
+                return  # the forecast is the better guess
             interval = pulse.start - rhythm.last.start
             periods = max(1, round(interval / rhythm.period))
             self._keep(_Rhythm(pulse, interval / periods, is_sure=True), alike)
@@ -69,8 +74,8 @@ class Forecast:
             interval = pulse.start - max(rhythm.last.start for rhythm in unsure)
             periods = math.ceil(interval / self._base.samples(_PERIODS_S[1]))
             # After one wrong guess it may have no rhythm at all, and a wrong forecast costs time.
-            pulse.familiar &= all(math.isinf(rhythm.period) for rhythm in unsure)
-            self._keep(_Rhythm(pulse, interval / periods), unsure)
+            is_likely = pulse.familiar and all(math.isinf(rhythm.period) for rhythm in unsure)
+            self._keep(_Rhythm(pulse, interval / periods, is_likely=is_likely), unsure)
         else:
             self._keep(_Rhythm(pulse), [])
 
@@ -90,7 +95,11 @@ class Forecast:
                 self._rhythms.remove(known)
         if rhythm.last.waveform:
             rhythm.measured = 1 + max((known.measured for known in replaced), default=0)
-        self._rhythms.append(rhythm)
+        if not rhythm.last.familiar:
+            rhythm.doubted = 1 + max((known.doubted for known in replaced), default=0)
+        # A wrong fit that starts from its own forecast comes out the same, so it must be sought afresh.
+        if rhythm.doubted < _MOST_DOUBTED:
+            self._rhythms.append(rhythm)
 
     def _forget(self, now: float) -> None:
         sure, unsure = (now - self._base.samples(s) for s in (_SURE_MEMORY_S, _UNSURE_MEMORY_S))

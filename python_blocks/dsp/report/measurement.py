@@ -12,6 +12,7 @@ from avaloc.records import Flag
 from ..fit import mixture, waveform
 from ..fit.amplitude import amplitude
 from ..fit.artefacts import beats
+from ..fit.edges import edge_blur
 from ..fit.final_fit import FINE
 from ..fit.joint_fit import JointFit
 from ..model.burst import Burst, overlap, squares
@@ -59,6 +60,8 @@ class Measurer:
         doubts["more in the band than can be separated"] = 1.0 if crowded else 0.0
         if sum(doubts.values()) > _UNRESOLVED + _OVER_NOISE * window.channels / (power * length):
             flags.add(Flag.UNRESOLVED)
+            if Flag.OVERLAP in flags:
+                found = found._replace(edge_sigma=max(found.edge_sigma, edge_blur(window, burst)))
             cause = max(doubts, key=doubts.__getitem__)
             log.debug("%.3f s: unresolved: ±%.0f%% from %s", t, 100 * doubts[cause] ** 0.5, cause)
         local = np.eye(window.channels) if noise is None else noise
