@@ -4,6 +4,7 @@ import argparse
 import functools
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from avaloc import numerics
 from avaloc.blocks.receiver import detect
@@ -16,13 +17,17 @@ from avaloc.standard import CARRIER_HZ
 from .tables import each, header, row
 
 
-def is_shown(beacon, listed):
-    """By its carrier, and its period or a multiple of that."""
-    return any(
-        abs(found.freq_hz - CARRIER_HZ - beacon.offset_hz) < 3
-        and abs(np.remainder(found.period or 0, beacon.period_s) / beacon.period_s - 0.5) > 0.497
-        for found in listed
-    )
+def is_like(beacon, found):
+    """In carrier, and in period or a multiple of that."""
+    periods = (found.period or 0) / beacon.period_s
+    in_step = round(periods) > 0 and abs(periods / round(periods) - 1) < 0.01
+    return in_step and abs(found.freq_hz - CARRIER_HZ - beacon.offset_hz) < 3
+
+
+def shown(beacons, listed):
+    """How many of the beacons have a line of their own."""
+    likeness = np.array([[is_like(beacon, found) for found in listed] for beacon in beacons])
+    return int(likeness[linear_sum_assignment(likeness, maximize=True)].sum())
 
 
 def play(count, seed):
@@ -32,7 +37,7 @@ def play(count, seed):
     for pulse in pulses:
         search.add(pulse)
     listed = search.beacons()
-    missed = sum(not is_shown(beacon, listed) for beacon in scene.beacon)
+    missed = count - shown(scene.beacon, listed)
     tally = score(scene, pulses)
     return {
         "all listed": not missed,

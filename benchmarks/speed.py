@@ -1,7 +1,9 @@
 """CPU and memory of the whole chain against GNU Radio's stock channel filter: python -m benchmarks.speed"""
 
 import argparse
+import contextlib
 import functools
+import os
 import resource
 import statistics
 import subprocess
@@ -22,6 +24,8 @@ from avaloc.scenarios.crowds import crowd
 from avaloc.scenarios.signals import Samples, beacon, samples_of, simulate, vector
 from avaloc.settings import Settings, override
 
+from .tables import header, row
+
 RATE = 1e6
 ONE = (beacon(60, offset_hz=21, period_s=1.03),)
 THREE = (
@@ -35,6 +39,16 @@ FIVE = (
     beacon(28, (-1, 3, 1), 0.25, offset_hz=38, period_s=1.26, start_s=0.45),
 )
 FAULTS = {"sweep_hz": 30, "linewidth_hz": 0.5, "rise_s": 0.01, "ripple": 0.1}
+
+
+def carriers(count, **motion):
+    """Of 35 dB, spread over the band and over the directions."""
+    return tuple(
+        Tone(freq_hz=457e3 + 90 * n - 130, field=vector(35, (1, n - 1, n * n - 2)), **motion)
+        for n in range(count)
+    )
+
+
 SCENES = {
     "noise alone": Scene(),
     "one beacon": Scene(beacon=ONE),
@@ -44,6 +58,8 @@ SCENES = {
     "one imperfect beacon": Scene(beacon=(replace(ONE[0], **FAULTS),)),
     "five, two of them imperfect": Scene(beacon=(*(replace(b, **FAULTS) for b in FIVE[:2]), *FIVE[2:])),
     "one beacon and a steady tone": Scene(beacon=ONE, tone=(Tone(freq_hz=457e3, field=vector(50)),)),
+    "one beacon and three drifting carriers": Scene(beacon=ONE, tone=carriers(3, wander_hz=8, drift_hz_s=1)),
+    "one beacon and four motors": Scene(beacon=ONE, tone=carriers(4, wander_hz=100)),
     "sixteen beacons": crowd(16, seed=20_000),
 }
 
@@ -82,19 +98,53 @@ def whole_chain(meta):
     Receiver(settings, capture_source(settings.capture), publish=True).run()
 
 
+@contextlib.contextmanager
+def files(folder, scene, seconds):
+    """A capture, and a file for each of its channels."""
+    meta = write_sigmf(simulate(scene, seconds, RATE), folder / f"speed{seconds}", "rf32_le")
+    data = meta.with_suffix(".sigmf-data")
+    split = [folder / f"{seconds}-{channel}.f32" for channel in range(3)]
+    for samples, file in zip(np.memmap(data, np.float32, "r").reshape(-1, 3).T, split, strict=True):
+        samples.copy().tofile(file)
+    yield meta, split
+    for file in (meta, data, *split):
+        file.unlink()
+
+
+def medians(jobs, repeats):
+    """Taking turns spreads the machine's other work over all of them."""
+    runs = [[job() for job in jobs] for _ in range(repeats)]
+    return [statistics.median(times) for times in zip(*runs, strict=True)]
+
+
 def ratios(folder, seconds, repeats):
-    print("| Signal | Whole chain, ms per s | Stock filter, ms per s | Ratio |\n|---|---|---|---|")
+    header("Signal", "Whole chain, ms per s", "Stock filter, ms per s", "Ratio")
     for name, scene in SCENES.items():
-        meta = write_sigmf(simulate(scene, seconds, RATE), folder / "speed", "rf32_le")
-        data, split = meta.with_suffix(".sigmf-data"), [folder / f"{channel}.f32" for channel in range(3)]
-        for samples, file in zip(np.memmap(data, np.float32, "r").reshape(-1, 3).T, split, strict=True):
-            samples.copy().tofile(file)
-        jobs = [(whole_chain, meta), (stock_filter, *split)]
-        # Taking turns spreads the machine's other work over both.
-        runs = [[cpu(functools.partial(*job)) for job in jobs] for _ in range(repeats)]
-        ours, stock = (statistics.median(times) / seconds * 1e3 for times in zip(*runs, strict=True))
-        print(f"| {name} | {ours:.1f} | {stock:.1f} | {ours / stock:.2f} |", flush=True)
-        meta.unlink(), data.unlink()
+        with files(folder, scene, seconds) as (meta, split):
+            jobs = functools.partial(whole_chain, meta), functools.partial(stock_filter, *split)
+            ours, stock = medians([functools.partial(cpu, job) for job in jobs], repeats)
+        row(name, f"{ours / seconds * 1e3:.1f}", f"{stock / seconds * 1e3:.1f}", f"{ours / stock:.2f}")
+
+
+def process_cpu(*arguments):
+    """User and system time of a Python process."""
+    before = os.times()
+    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
+def whole_process(folder, repeats=7):
+    """A long file less a short one, which leaves out the start."""
+    stock = "import sys; from benchmarks.speed import stock_filter; stock_filter(*sys.argv[1:])"
+    scene = SCENES["one beacon"]
+    with files(folder, scene, 60) as long, files(folder, scene, 4) as short:
+        commands = [("-m", "avaloc", "detect", meta) for meta, _ in (long, short)]
+        commands += [("-c", stock, *split) for _, split in (long, short)]
+        times = medians([functools.partial(process_cpu, *command) for command in commands], repeats)
+    ours, baseline = (1e3 * (times[n] - times[n + 1]) / 56 for n in (0, 2))
+    print(f"\nThe whole `detect` process with one beacon: {ours:.1f} ms per s", end="")
+    print(f" against {baseline:.1f} (ratio {ours / baseline:.2f})", flush=True)
 
 
 def detect_memory(folder):
@@ -135,6 +185,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         ratios(Path(scratch), *((15, 3) if quick else (40, 5)))
         if not quick:
+            whole_process(Path(scratch))
             detect_memory(Path(scratch))
             # In a process of its own, whose memory holds nothing of the runs before.
             subprocess.run([sys.executable, "-c", "from benchmarks.speed import hour; hour()"], check=True)

@@ -32,6 +32,7 @@ _MAX_PARTNERS = 8
 _MAX_CARRIER_SCATTER_HZ = 2.0
 _TOLERANCE = 4.0  # standard deviations
 _JOINT_PULSES = 5  # that make a beacon though each may be a mixture
+_STILL_JOINT_PULSES = 4  # the same if they all have one field, as mixtures would not
 _MAX_JOINT_STEP = 12  # among sixteen beacons, a weak one is heard in one period of four
 _NEAR_HZ = 6.0  # more than any two of those differ by
 _LEVEL_DB_S = 5.0  # what a walker gains 5 m from a beacon
@@ -66,7 +67,7 @@ def find_train(newest: Pulse, others: Sequence[Pulse]) -> PulseSeries | None:
 def find_crowded_train(newest: Pulse, others: Sequence[Pulse]) -> PulseSeries | None:
     """The same among pulses that were fitted jointly. Mixtures would not agree as closely as lone pulses."""
     near = [p for p in others if p.t < newest.t and abs(p.freq_hz - newest.freq_hz) < _NEAR_HZ]
-    if len(near) + 1 < _JOINT_PULSES:
+    if len(near) + 1 < _STILL_JOINT_PULSES:
         return None
     last = as_if_alone(newest)
     originals = {pulse.middle: pulse for pulse in (*near, newest)}
@@ -74,7 +75,7 @@ def find_crowded_train(newest: Pulse, others: Sequence[Pulse]) -> PulseSeries | 
     trains = [
         train
         for train in _trains(last, _LEAST_JITTER_S, earlier, _MAX_JOINT_STEP)
-        if len(train.pulses) >= _JOINT_PULSES and train.period >= SHORTEST_PERIOD_S
+        if len(train.pulses) >= _joint_pulses_needed(train) and train.period >= SHORTEST_PERIOD_S
         # Chance picks a few of many like pulses. A beacon, even one of two twins, sent half of them.
         if 2 * len(train.pulses) > sum(pulse.t >= train.pulses[0].t for pulse in earlier)
     ]
@@ -82,6 +83,11 @@ def find_crowded_train(newest: Pulse, others: Sequence[Pulse]) -> PulseSeries | 
         return None
     best = max(trains, key=_merit)
     return best._replace(pulses=[originals[pulse.middle] for pulse in best.pulses])
+
+
+def _joint_pulses_needed(train: PulseSeries) -> int:
+    is_still = all(itertools.starmap(same_field, itertools.pairwise(train.pulses)))
+    return _STILL_JOINT_PULSES if is_still else _JOINT_PULSES
 
 
 def find_loose_train(newest: Pulse, others: Sequence[Pulse]) -> PulseSeries | None:

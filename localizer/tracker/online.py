@@ -115,9 +115,7 @@ class Tracker:
         self._crowd.append(pulse)
         if train is None or not any(map(compare.is_jointly_fitted, train.pulses)):
             return None
-        traces = (track.trace for track in self._tracks.values() if not track.rhythm.is_loose)
-        is_by_product = any(all(map(trace.was_due_in, train.pulses)) for trace in traces)
-        return None if is_by_product else train
+        return None if any(_is_by_product(train, track) for track in self._tracks.values()) else train
 
     def _loose_train(self, pulse: Pulse) -> PulseSeries | None:
         """With no rhythm to prove it, most of its pulses must lie where no known beacon was due."""
@@ -253,3 +251,13 @@ def _is_twin(track: Track, other: Track) -> bool:
         return True
     in_step = abs(track.rhythm.period - other.rhythm.period) < _SIDEBAND_PERIOD_S
     return in_step and is_faint(track.recent) and compare.cosine(track.last, other.last) > _SIDEBAND_COSINE
+
+
+def _is_by_product(train: PulseSeries, track: Track) -> bool:
+    """What the fit of a beacon's pulses leaves keeps step with them, and is no longer than they are."""
+    if track.rhythm.is_loose or not all(map(track.trace.was_due_in, train.pulses)):
+        return False
+    span_s = train.pulses[-1].t - train.pulses[0].t
+    slip_s = abs(math.remainder(train.period, track.rhythm.period)) * span_s / train.period
+    shortest_s = min(pulse.duration for pulse in train.pulses)
+    return slip_s < compare.TOUCH_S and shortest_s < track.last.duration + 2 * compare.TOUCH_S
