@@ -120,6 +120,11 @@ def confusion(window: SignalWindow, burst: Burst, other: Burst, stub: bool) -> f
     beneath = burst.power < 0.1 * other.power and shared > 0.7 * burst.length(window.size)
     if beneath and other.order and beats(burst, other, window.size) < 1 + other.order / 2:
         return 1.0
+    # A waveform can be the beat of two carriers, of which the neighbour has taken too much.
+    within = shared > 0.9 * min(burst.length(window.size), other.length(window.size))
+    alike = _RIVAL < other.power / burst.power < 1 / _RIVAL
+    if (burst.waveform or other.waveform) and within and alike and beats(burst, other, window.size) < 0.5:
+        return 0.0 if stub else 1.0
     matters = other.power > (_STUB if stub else _RIVAL) * burst.power
     if matters and other.length(window.size) > window.context / 8 and are_confusable(burst, other, window):
         return max(other.power / burst.power, 0.01)

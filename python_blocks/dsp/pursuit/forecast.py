@@ -15,6 +15,7 @@ _MAX_RHYTHMS = 64  # room for two dozen beacons, and for the stray pulses among 
 _PERIODS_S = 0.9 * standard.MIN_PERIOD_S, 1.1 * standard.MAX_PERIOD_S
 _SURE_MEMORY_S = 10.0  # in a crowd, a weak beacon can be covered for several periods
 _UNSURE_MEMORY_S = 4.5  # three of the longest periods
+_PLAIN_WAVEFORM = 10.0  # per sample. Of a weaker one only a part is measured, which misleads the next fit
 _RETRIAL = 10  # pulses
 _MOST_DOUBTED = 6  # three to make it sure, and three forecasts
 _JITTER_S = 0.004  # an edge that is further off than this takes a search to find anyway
@@ -35,6 +36,9 @@ class _Rhythm:
 
     def pulse(self, start: float) -> Burst:
         pulse = self.last.shifted(start - self.last.start)
+        if pulse.waveform:  # a polynomial would follow all by which the new waveform differs
+            pulse.order = 0
+            pulse.coef = pulse.coef[:1]
         # A waveform fits a keyed carrier too, so one measured by mistake would be passed on for ever.
         if self.measured % _RETRIAL == 1:
             pulse.waveform = None
@@ -62,6 +66,8 @@ class Forecast:
         self._rhythms = []
 
     def hear(self, pulse: Burst) -> None:
+        if pulse.waveform and pulse.power < _PLAIN_WAVEFORM:
+            return
         alike = [rhythm for rhythm in self._rhythms if self._follows(pulse, rhythm.last)]
         if due := [r for r in alike if r.lateness(pulse) < self._jitter(pulse, r.last)]:
             rhythm = max(due, key=lambda rhythm: rhythm.is_sure)

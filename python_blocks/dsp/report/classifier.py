@@ -101,6 +101,10 @@ class BurstClassifier:
         vagueness = burst.edge_uncertainty(self.window.size)
         return width < SHORT * least and (width < least / 3 or width + vagueness < least)
 
+    def is_long(self, burst: Burst) -> bool:
+        """A weak one may be, before it counts as a tone, since its edges are vague."""
+        return burst.length(self.window.size) > LONG**2 * self.settings.max_width_s * self.window.base.rate
+
     def neighbours(self, burst: Burst) -> list[Burst]:
         """The other transmitters' bursts that touch it, or nearly."""
         window = self.window

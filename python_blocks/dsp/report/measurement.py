@@ -98,6 +98,7 @@ class Measurer:
             "a change unlike motion": mixture.unlike_motion(window, burst, to_field),
             "a beating envelope": mixture.beating(window, burst),
             "a pause within it": mixture.bridging(window, burst),
+            "a length that no pulse has": float(self._classifier.is_long(burst)),
             "a rival split": sum(mixture.confusion(window, burst, b, b in stubs) for b in neighbours),
         }
 
