@@ -7,8 +7,11 @@ import pytest
 from msgspec.structs import replace
 
 from avaloc.blocks.dsp.chain import detect
+from avaloc.blocks.dsp.frontend.passband import Passband
 from avaloc.blocks.dsp.model import budget
 from avaloc.blocks.dsp.model.budget import Budget, Step
+from avaloc.blocks.dsp.model.burst import Burst, Timebase
+from avaloc.blocks.dsp.pursuit.forecast import Forecast
 from avaloc.blocks.receiver import Receiver
 from avaloc.hardware.simulation import Scene
 from avaloc.scenarios import crowds
@@ -77,3 +80,14 @@ def test_work_stays_under_its_ceiling_and_what_is_given_up_is_told(steps, monkey
     assert "crowded" in [note.code for note in statuses[-1].warning_codes]
     assert np.diff([pulse.t for pulse in pulses]).max() < 4.5
     assert pulses[-1].t > seconds - 4.5
+
+
+@pytest.mark.parametrize(("is_resolved", "expected"), [(True, range(2, 13)), (False, [3, 4, 5, 9, 10, 11])])
+def test_a_doubtful_fit_is_sought_afresh_now_and_then(is_resolved, expected):
+    forecast, foreseen = Forecast(Timebase(2000, Passband(250, 500))), []
+    for number in range(13):
+        start = 2000.0 * number
+        if forecast.pulses(start - 500, start + 500):
+            foreseen.append(number)
+        forecast.hear(Burst(start, start + 200, 0.05, power=1e4, familiar=is_resolved))
+    assert foreseen == list(expected)
