@@ -31,6 +31,11 @@ def undisturbed(tmp_path_factory):
     return SimpleNamespace(config=config, walk=walk, journal=journal, fixes=unit.final_fixes(), pulses=pulses)
 
 
+def of_any_run(entries):
+    """A line's checksum covers the run's name too."""
+    return without("crc", without("run", entries))
+
+
 def test_a_walk_is_located_and_its_journal_replays_to_the_same_fixes(undisturbed):
     assert [fix["status"] for fix in undisturbed.fixes] == ["located"] * 2
     for beacon in undisturbed.walk.scene.beacon:
@@ -44,7 +49,7 @@ def test_twenty_kills_of_the_localizer_lose_no_pulse_and_no_mark(undisturbed, tm
         marks = kill_localizer_at_random(unit, 20)
         unit.when(finished)
         findings = unit.having(len(undisturbed.pulses))["findings"]
-    assert without("run", journal_entries(journal, "pulse")) == without("run", undisturbed.pulses)
+    assert of_any_run(journal_entries(journal, "pulse")) == of_any_run(undisturbed.pulses)
     assert [(entry["beacon"], entry["marked"]) for entry in journal_entries(journal, "mark")] == marks
     assert {fix["beacon"]: fix["marked"] for fix in findings["fixes"]} == {"1": False, "2": False} | dict(
         marks
@@ -67,7 +72,9 @@ def test_a_killed_or_hung_receiver_comes_back_and_nothing_outlives_the_superviso
         unit.when(lambda state: state["headline"]["title"] == "Receiver silent")
         unit.said("the receiver hangs")
         fixes = unit.having(unit.state()["findings"]["pulses"] + 12)["findings"]["fixes"]
-        assert [(fix["beacon"], fix["marked"]) for fix in fixes] == [("1", True), ("2", False)]
+        assert [(fix["beacon"], fix["marked"]) for fix in fixes[:2]] == [("1", True), ("2", False)]
+        # The walk has begun again, too far away to prove that what it hears is the marked victim.
+        assert all(fix["may_be"] and not fix["marked"] for fix in fixes[2:])
         assert len(list((tmp_path / "recordings").glob("*.sigmf-meta"))) == 3
 
         children = [unit.pid("localizer"), unit.pid("receiver", 3)]
@@ -88,7 +95,7 @@ def test_a_full_disk_is_a_warning_and_the_journal_is_whole_once_there_is_room(un
         unit.said("warning: The journal cannot be written")
         resource.prlimit(unit.pid("localizer"), resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         unit.when(lambda state: not state["alerts"])
-    assert without("run", journal_entries(journal, "pulse")) == without("run", undisturbed.pulses)
+    assert of_any_run(journal_entries(journal, "pulse")) == of_any_run(undisturbed.pulses)
     assert len(journal_entries(journal, "mark")) == 1
 
 
