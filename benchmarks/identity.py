@@ -116,7 +116,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--count", type=int, default=1000, help="of seeds, for each cell")
-    parser.add_argument("--seed", type=int, default=80_000, help="the first; lower ones served to develop")
+    parser.add_argument("--seed", type=int, default=90_000, help="the first; lower ones served to develop")
     parser.add_argument("--rigs", nargs="+", choices=twins.RIGS, default=list(twins.RIGS))
     parser.add_argument("--flowgraph", action="store_true", help="make the pulses with `avaloc detect`")
     parser.add_argument("--far", action="store_true", help="walk out of one beacon's range into the other's")

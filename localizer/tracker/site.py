@@ -131,9 +131,10 @@ def _linearised(fix: Fix, rows: Array, offsets: Floats, is_scaled: bool) -> tupl
     field = dipole.static_field(offsets, moment)
     strength = np.sqrt(dot(field, field))[:, None]
     direction, measured = field / strength, world_field(rows) / strength
-    if not is_scaled:
-        measured /= np.median(np.sqrt(dot(measured, measured)))
-    residual = measured * np.copysign(1.0, dot(measured, direction))[:, None] - direction
+    level = np.sqrt(dot(measured, measured))[:, None]
+    residual = measured / level * np.copysign(1.0, dot(measured, direction))[:, None] - direction
+    # In nepers, or a field that is far too weak would miss by no more than one that is twice too strong.
+    residual += direction * np.log(level if is_scaled else level / np.median(level))
     by_place = [
         (dipole.static_field(offsets - _STEP_M * axis, moment) - field) / _STEP_M for axis in np.eye(3)
     ]

@@ -9,8 +9,9 @@ from msgspec.structs import replace
 from avaloc.localizer.search import Search
 from avaloc.localizer.tracker import group
 from avaloc.localizer.tracker.identity import Evidence, Identity, Relation, decide
+from avaloc.localizer.tracker.site import Site, same_site
 from avaloc.scenarios import crowds, twins
-from avaloc.scenarios.walks import Outing, circle, moved, turned
+from avaloc.scenarios.walks import Outing, circle, moved, rescaled, turned
 from avaloc.settings import Settings
 from tests.localizer.test_search import heard, searched
 from tests.localizer.tracker.records import in_order, pulse, train
@@ -145,6 +146,15 @@ def test_a_marked_beacon_that_is_dug_out_and_carried_off_stays_marked():
     pulses, _ = heard(Outing(circle(), seconds=45, change=fate))
     search = searched((p for p in pulses if p.t > 13), marked_after(p for p in pulses if p.t <= 13))
     assert listed(search) == [("1", True, [])]
+
+
+@pytest.mark.parametrize(("gain", "is_suited"), [(1.0, True), (0.03, False), (30.0, False)])
+def test_a_field_of_the_right_direction_suits_a_place_only_at_the_right_strength(gain, is_suited):
+    pulses, _ = heard(Outing(circle(), seconds=20))
+    (fix,) = searched(pulses[:-4]).fixes()
+    later = Site(None, [rescaled(p, gain) for p in pulses[-4:]])
+    odds = same_site(Site(fix, pulses[:-4]), later, Settings().search)
+    assert odds > 100 if is_suited else odds < 0.1
 
 
 @pytest.mark.parametrize("change", [{"offset": 47, "start": 20.3}, {"start": 20.7, "period": 0.93}])
