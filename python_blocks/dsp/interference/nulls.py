@@ -23,6 +23,7 @@ DEPTH = 80.0  # over the carrier's power. A dwell of 0.9 s then stays under the 
 
 _HISTORY_TICKS = 13  # 2.6 s: two of a beacon's longest periods
 _MOST_PULSES = 64  # those of two dozen beacons in that time
+_CROWD = 16  # resolved pulses in that time: six beacons. What they leave is more beacons, and no clutter
 _HOLD_S = 6.0  # so that a carrier which sweeps in and out of the band stays nulled
 _RENEWAL_S = 1.2
 _FOLLOWED_HZ = 30.0  # a span that a tone's own fit follows at no cost in range, if there is time for it
@@ -112,7 +113,8 @@ class Nulls:
         if is_hurried or self._held:
             for wanderer in self._wanderers(self._fine.cells(samples), self._fine):
                 yield wanderer.cov, False
-        if is_hurried or any(null.is_clutter for null in self._held):
+        recent = sum(first > self._end - samples.shape[1] for first, _ in self._pulses)
+        if (is_hurried and recent < _CROWD) or any(null.is_clutter for null in self._held):
             self._budget.spend(Step.CLUTTER)
             if (cov := clutter(cells, self._quick)) is not None:
                 yield cov, True

@@ -11,7 +11,7 @@ STOCK_FILTER = 11_000  # for a second of signal
 
 _INCOME = 31_000  # for a second of signal. With reading and the bandpass, that is under four stock filters
 _RESERVE = (
-    1_100_000  # what it can take to find sixteen beacons from nothing, which matters more than refining
+    1_600_000  # what it can take to find sixteen beacons from nothing, which matters more than refining
 )
 _CAPACITY = _RESERVE + 150_000  # and to find five with every refinement
 _RESTED = 30_000  # lasts a period or two in a crowd. Each rest cuts off the pulses at both of its ends
