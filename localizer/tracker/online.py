@@ -10,7 +10,7 @@ from . import compare
 from .coarse import PULSES_NEEDED, CoarseTrack, find_coarse_track
 from .deinterleaving import PulseSeries, find_crowded_train, find_loose_train, find_train
 from .doubt import Doubt, differ_in_width, is_one_sender
-from .evidence import weigh
+from .evidence import HANDOVER_S, weigh
 from .summary import doubted, is_faint
 from .track import MEMORY, Track
 
@@ -18,6 +18,7 @@ MAX_BEACONS = 64  # beyond it the one silent for longest is forgotten
 
 _MAX_COARSE = 32
 _SIDEBAND_PERIOD_S, _SIDEBAND_COSINE = 0.005, 0.7  # as well as faint pulses tell a period and a field
+_TAIL_COSINE = 0.95  # 18°, by which the antenna turns in a period
 _POOL_S = 20.0
 _CROWD_S = 40.0
 _POOL_PULSES = 256  # eight periods of thirty beacons
@@ -218,11 +219,10 @@ class Tracker:
                 other.rivals.add(track)
 
     def _predecessor(self, track: Track) -> str | None:
-        trace = track.trace
         options = [
             (abs(old.last.freq_hz - track.last.freq_hz), name)
             for name, old in self._tracks.items()
-            if old is not track and weigh(old.trace, trace, True, old in track.rivals).sounds_alike
+            if old is not track and _may_follow(old, track)
         ]
         return min(options)[1] if options else None
 
@@ -253,11 +253,21 @@ def _is_twin(track: Track, other: Track) -> bool:
     return in_step and is_faint(track.recent) and compare.cosine(track.last, other.last) > _SIDEBAND_COSINE
 
 
+def _may_follow(old: Track, new: Track) -> bool:
+    # A train that is seldom heard can lie among another's pulses without ever coming close to one.
+    has_gone_on = old.first[-1].t < new.first[0].t and old.last.t > new.first[0].t + HANDOVER_S
+    # In a crowd, a few lost pulses and a new rhythm are far likelier a second beacon than a changed one.
+    is_crowded = all(Flag.OVERLAP in pulse.flags for pulse in new.first)
+    has_own_beat = is_crowded and abs(old.rhythm.period - new.rhythm.period) > compare.TOUCH_S
+    return weigh(old.trace, new.trace, True, old in new.rivals or has_gone_on or has_own_beat).sounds_alike
+
+
 def _is_by_product(train: PulseSeries, track: Track) -> bool:
-    """What the fit of a beacon's pulses leaves keeps step with them, and is no longer than they are."""
+    """What the fit of a beacon's pulses leaves keeps step with them, and lies in them or has their field."""
     if track.rhythm.is_loose or not all(map(track.trace.was_due_in, train.pulses)):
         return False
     span_s = train.pulses[-1].t - train.pulses[0].t
     slip_s = abs(math.remainder(train.period, track.rhythm.period)) * span_s / train.period
-    shortest_s = min(pulse.duration for pulse in train.pulses)
-    return slip_s < compare.TOUCH_S and shortest_s < track.last.duration + 2 * compare.TOUCH_S
+    is_inside = all(track.trace.was_due_in(p, compare.TOUCH_S / 2 - p.duration) for p in train.pulses)
+    is_along = compare.cosine(train.pulses[-1], track.last) > _TAIL_COSINE
+    return slip_s < compare.TOUCH_S and (is_inside or is_along)

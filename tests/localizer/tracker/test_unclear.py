@@ -160,3 +160,25 @@ def test_a_faint_sideband_shares_the_doubt_of_its_broadcast(period, doubt):
     faint = train("b", 8, start=0.6, period=period, offset=-70, snr_db=12, flags=["faint"])
     found = {round(b.snr_db): b.doubt for b, _ in group(in_order(train("a", 9, width=0.8, snr_db=30), faint))}
     assert found == {30: "continuous", 12: doubt}
+
+
+SPOILT = {"snr_db": 26, "flags": ["overlap", "unresolved"]}
+
+
+@pytest.mark.parametrize(
+    "weak",
+    [
+        train("w", 20, start=0.37, period=1.0002, offset=-9, width=0.12, direction=(0, 1, 0), **SPOILT),
+        train("w", 20, start=0.2, period=1.004, offset=-9, width=0.39, direction=(0, 1, 0), **SPOILT),
+        [
+            pulse(0.5 + 1.14 * number, offset=15.3, width=0.113, direction=(0, 1, 0), **SPOILT)
+            for number in (0, 8, 9, 16, 17)
+        ],
+    ],
+    ids=["in step and beside it", "long, and nearly in step", "seldom heard, on a like carrier"],
+)
+def test_a_weak_beacon_that_is_never_resolved_is_no_part_of_a_strong_one(weak):
+    search = Search(Settings())
+    for heard in in_order(train("s", 21, snr_db=60), weak):
+        search.add(heard)
+    assert sorted(round(found.snr_db) for found in search.beacons()) == [26, 60]
