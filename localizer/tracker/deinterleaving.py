@@ -211,5 +211,6 @@ def _doubt(train: PulseSeries, earlier: Sequence[Pulse]) -> int:
     if crowded and (train.missed or not still):
         return 2 * (bool(train.missed) + (not still))
     # The weak-signal search has proved its trains itself.
-    faint = all(p.snr_db < CERTAIN_DB and Flag.FAINT not in p.flags for p in train.pulses)
+    weak = [p for p in train.pulses if p.snr_db < CERTAIN_DB and Flag.FAINT not in p.flags]
+    faint = 2 * len(weak) > len(train.pulses)
     return int(train.period < SHORTEST_PERIOD_S or (faint and train.missed > 0))

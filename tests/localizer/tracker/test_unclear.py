@@ -182,3 +182,8 @@ def test_a_weak_beacon_that_is_never_resolved_is_no_part_of_a_strong_one(weak):
     for heard in in_order(train("s", 21, snr_db=60), weak):
         search.add(heard)
     assert sorted(round(found.snr_db) for found in search.beacons()) == [26, 60]
+
+
+def test_three_scattered_pulses_of_which_two_may_be_noise_are_no_beacon():
+    heard = [pulse(t, width=0.4, snr_db=level) for t, level in ((0.1, 19), (2.1, 15), (6.1, 17))]
+    assert group(heard, 10) == []
