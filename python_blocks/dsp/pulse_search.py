@@ -154,7 +154,7 @@ class PulseSearch:
         """The pulses that are due in the last `count` samples, and have not been found yet."""
         end = self.origin + self.size
         pulses = []
-        for due in self._forecast.pulses(end - count + self._base.ringing, end - 2):
+        for due in self._forecast.pulses(end - count + self._base.ringing, end - 2, self._budget.is_ample):
             pulse = due.shifted(-self.origin)
             if not any(known.is_like(pulse, self._base) for known in self.bursts):
                 pulse.coef = pulse.coef @ self._noise.whitener.T

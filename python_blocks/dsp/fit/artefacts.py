@@ -70,7 +70,7 @@ def _share_a_carrier(a: Burst, b: Burst, window: SignalWindow) -> bool:
 def is_fragment(piece: Burst, pulse: Burst, window: SignalWindow) -> bool:
     """Whether the two are one pulse with one waveform, and not two transmitters whose fields are parallel."""
     size, near = window.size, window.context
-    if (piece.familiar and pulse.familiar) or not piece.touches(pulse, near):
+    if not piece.touches(pulse, near):
         return False
     if piece.is_tone or pulse.is_tone or piece.energy(size) > pulse.energy(size):
         return False

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,8 @@ _GLIDING = 0.25  # its median step in frequency over the mean one. From beacon t
 # Spans of frequency:
 _SWEEP_HZ = 260.0  # beyond the worst transmitter's sweep within a pulse, and beyond any two legal carriers
 _UNSTEADY_HZ = 2.0  # more than the antenna's motion gives a steady tone
-_ONE_CARRIER_HZ = 15.0  # what noise and a pulse's edges make of it
+_FEWEST_STEPS = 3
+_LONGEST_STEP = 2.0  # of the usual one. What is beyond that is a jump to another signal
 _SCATTER_BINS = 3.0  # what noise adds to a span, times the root of a peak's E/N0
 _NOISE_CELL = 1.5  # the median of noise along one direction is 0.7, and hardly ever this
 
@@ -38,22 +40,26 @@ def moving_carriers(peaks: Peaks, spectrogram: Spectrogram) -> list[Wanderer]:
         Wanderer(_covariance(source), span_hz)
         for source in _sources(peaks)
         if (span_hz := _span_hz(source, spectrogram)) > _UNSTEADY_HZ
-        and (
-            _outlasts_a_pulse(source, spectrogram.step_s)
-            or (span_hz > _SWEEP_HZ and _crosses_the_band(source))
-        )
+        and (_outlasts_a_pulse(source, spectrogram.step_s) or _sweeps(source))
     ]
 
 
-def _crosses_the_band(source: Peaks) -> bool:
-    """Unlike a beacon with a few stray peaks, which a null would hide, or the splash of pulses' edges."""
-    on_one_carrier = np.abs(source.hertz[:, None] - source.hertz) < _ONE_CARRIER_HZ
-    in_a_row = np.abs(source.frames[:, None] - source.frames) == 1
-    return bool(
-        on_one_carrier.mean(axis=1).max() <= 0.5
-        and in_a_row.any(axis=1).mean() > 0.75
-        and np.count_nonzero(source.gains > 0.9) > 1
-    )
+def _sweeps(source: Peaks) -> bool:
+    """Whether it glides one way, from frame to frame, further than any pulse does.
+
+    A mere span would not do: a weak beacon and the splash of strong pulses' edges have one too.
+    """
+    steps = np.diff(source.hertz)
+    ways = np.where(np.diff(source.frames) == 1, np.sign(steps), 0).tolist()
+    for way, run in itertools.groupby(
+        zip(ways, np.abs(steps).tolist(), strict=True), key=lambda pair: pair[0]
+    ):
+        sizes = [size for _, size in run]
+        if way and len(sizes) >= _FEWEST_STEPS:
+            usual = statistics.median_low(sizes)
+            if sum(min(size, _LONGEST_STEP * usual) for size in sizes) > _SWEEP_HZ:
+                return True
+    return False
 
 
 def _outlasts_a_pulse(source: Peaks, step_s: float) -> bool:

@@ -34,13 +34,13 @@ class _Rhythm:
     measured: int = 0  # how many of its pulses in a row have needed a measured waveform
     doubted: int = 0  # and how many were unresolved
 
-    def pulse(self, start: float) -> Burst:
+    def pulse(self, start: float, may_retry: bool) -> Burst:
         pulse = self.last.shifted(start - self.last.start)
         if pulse.waveform:  # a polynomial would follow all by which the new waveform differs
             pulse.order = 0
             pulse.coef = pulse.coef[:1]
         # A waveform fits a keyed carrier too, so one measured by mistake would be passed on for ever.
-        if self.measured % _RETRIAL == 1:
+        if may_retry and self.measured % _RETRIAL == 1:
             pulse.waveform = None
             pulse.foreseen = False
         return pulse
@@ -85,10 +85,12 @@ class Forecast:
         else:
             self._keep(_Rhythm(pulse), [])
 
-    def pulses(self, begin: float, end: float) -> list[Burst]:
-        """Those that are due to be on at some time between these."""
+    def pulses(self, begin: float, end: float, may_retry: bool = False) -> list[Burst]:
+        """Those that are due to be on between these times. `may_retry` if waveforms can be measured anew."""
         self._forget(begin)
-        return [rhythm.pulse(start) for rhythm in self._rhythms for start in rhythm.starts(begin, end)]
+        return [
+            rhythm.pulse(start, may_retry) for rhythm in self._rhythms for start in rhythm.starts(begin, end)
+        ]
 
     def is_sending(self, begin: float, end: float) -> bool:
         return any(rhythm.starts(begin, end) for rhythm in self._rhythms)

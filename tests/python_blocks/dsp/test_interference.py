@@ -81,6 +81,13 @@ def test_beacons_are_never_nulled_however_they_fill_the_time(channels):
         assert "wandering" not in listen(samples_of(simulate(scene, 8))[:channels])[1]
 
 
+def test_a_weak_beacon_that_sweeps_is_not_nulled_with_the_splash_of_strong_ones():
+    scene = crowds.random_scene(10_048, imperfect=0.5)
+    pulses, told = listen(samples_of(simulate(scene, 8, seed=10_048)))
+    assert "wandering" not in told
+    assert sum(crowds.sender(pulse, scene) == 1 for pulse in pulses) >= 5
+
+
 @pytest.mark.parametrize("kind", interference.KINDS)
 def test_a_victim_15_db_over_generated_interference_is_listed(kind):
     samples, victim = interference.trial(kind, seed=3000, with_victim=True)
