@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 
 from avaloc.records import Flag, Pulse
-from avaloc.standard import MAX_PERIOD_S
+from avaloc.standard import MAX_PERIOD_S, MIN_PERIOD_S
 
 from . import compare
 from .signature import LONGEST_PERIOD_S, SHORTEST_PERIOD_S, PriEstimate
@@ -27,6 +27,9 @@ _SHORTEST_PAUSE_S = 0.25  # the standard asks for 0.4
 _CARRIER_DB = -20.0  # between pulses. Old beacons leak at −40 dB or less
 _CARRIED_SHARE = 1 / 3  # of the pulses. Noise makes a weak beacon's seem so once in 30
 _SLOWEST_S = 2.1 * MAX_PERIOD_S  # slower than a beacon of which every other pulse is hidden
+_ROAMING_HZ = 80.0  # more than the pieces of any pulse that sweeps differ by
+_FASTEST_S = 0.6  # between two pulses of one transmitter, with room for one that sends too fast
+_OFFBEAT_S = 0.015
 _ONE_CARRIER_HZ = 0.5  # two crystals agree so well once in 70 times
 _SILENT_PERIODS = 3.5
 _ERRATIC_SHARE = 0.3  # more than a crowd of other beacons hides
@@ -61,6 +64,8 @@ def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], rhythm: PriEstimate) -> Do
         (sum(itertools.starmap(differ_in_width, itertools.pairwise(own))), _WIDTH_SHARE),
     )
     silences = sum(_falls_silent(*pair, period) for pair in itertools.pairwise(own))
+    if period * rhythm.stride < MIN_PERIOD_S and _roams(own):  # either alone may be a faulty beacon
+        return Doubt.IRREGULAR
     if period * rhythm.stride > _SLOWEST_S or (rhythm.is_loose and _is_erratic(own)):
         return Doubt.IRREGULAR
     if silences > 1 or any(count >= max(_EVIDENCE, share * len(own)) for count, share in evidence):
@@ -70,6 +75,23 @@ def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], rhythm: PriEstimate) -> Do
     if pauses[len(pauses) // 2] < _SHORTEST_PAUSE_S or carried >= max(2, _CARRIED_SHARE * len(own)):
         return Doubt.CONTINUOUS
     return None
+
+
+def _roams(own: Sequence[Pulse]) -> bool:
+    carriers_hz = sorted(pulse.freq_hz for pulse in own)
+    strays = len(own) // 8
+    return carriers_hz[-1 - strays] - carriers_hz[strays] > _ROAMING_HZ
+
+
+def is_offbeat(other: Pulse, own: Sequence[Pulse], period: float) -> bool:
+    """Whether `other` shows that a train is only every second, third or fourth pulse of a faster keying."""
+    last = own[-1]
+    gap = other.middle - last.middle
+    if not 0 < gap < _FASTEST_S or all(abs(gap - period / parts) > _OFFBEAT_S for parts in (2, 3, 4)):
+        return False
+    roaming_hz = max(pulse.freq_hz for pulse in own) - min(pulse.freq_hz for pulse in own)
+    is_near = abs(other.freq_hz - last.freq_hz) < roaming_hz + 2 * compare.carrier_sigma(other)
+    return is_near and compare.same_field(other, last)
 
 
 def is_one_sender(a: Pulse, b: Pulse) -> bool:

@@ -11,13 +11,14 @@ from avaloc.records import Beacon, Flag, Pulse
 from . import compare
 from .compare import GATE, TOUCH_S
 from .deinterleaving import OTHER_FIELD, PulseSeries
-from .doubt import Doubt, differ_in_width, doubt, is_kin
+from .doubt import Doubt, differ_in_width, doubt, is_kin, is_offbeat
 from .evidence import HANDOVER_S
 from .signature import FIRST_PULSES, LOOSE_S, SHORTEST_PERIOD_S, Carrier, PriEstimate, TrainTrace, width_of
 from .summary import describe
 
 MEMORY = 16  # pulses
 
+_OFFBEATS = 3  # in nine periods. A twin with the same field would keep that beat by chance only once or twice
 _HISTORY = 32
 _MAX_COAST_SIGMA_S = 0.02  # beyond it the rhythm is lost, and the beacon must be confirmed again
 _WEAK_SILENCE_S = 2 * HANDOVER_S  # a weak beacon's pulses are often missed
@@ -46,6 +47,7 @@ class Track:
         self.is_uneven = train.jitter > LOOSE_S  # when it was confirmed
         self.history = deque(train.pulses, maxlen=_HISTORY)  # of any kind, and from before a silence too
         self.kin: deque[Pulse] = deque(maxlen=2 * _HISTORY)  # stray pulses that seem to be its own
+        self._offbeat: deque[float] = deque(maxlen=_OFFBEATS)  # the times of the latest such pulses
         self.present = self.last.t  # when it was last heard, or masked
         self.has_dropped_out = False  # before its latest pulse, with nothing to cover it
         self._crowded_until = -math.inf  # a like pulse that was not its own came shortly before
@@ -165,6 +167,8 @@ class Track:
 
     def note_other(self, pulse: Pulse) -> None:
         """Any pulse that is not its own. A beacon that is covered without a break has not fallen silent."""
+        if is_offbeat(pulse, self.recent, self.rhythm.period):
+            self._offbeat.append(pulse.t)
         if self.rhythm.is_loose and compare.similar(pulse, self.last):
             self._crowded_until = pulse.t + HANDOVER_S
         if 0 < pulse.t - self.present < HANDOVER_S and self._slot_under(pulse):
@@ -173,6 +177,8 @@ class Track:
                 self.present = pulse.t
 
     def doubt(self) -> Doubt | None:
+        if sum(t > self.last.t - 3 * _OFFBEATS * self.rhythm.period for t in self._offbeat) == _OFFBEATS:
+            return Doubt.IRREGULAR
         return doubt(sorted(self.history, key=lambda pulse: pulse.t), self.kin, self.rhythm)
 
     def excludes(self, other: "Track", pulse: Pulse) -> bool:

@@ -187,3 +187,11 @@ def test_a_weak_beacon_that_is_never_resolved_is_no_part_of_a_strong_one(weak):
 def test_three_scattered_pulses_of_which_two_may_be_noise_are_no_beacon():
     heard = [pulse(t, width=0.4, snr_db=level) for t, level in ((0.1, 19), (2.1, 15), (6.1, 17))]
     assert group(heard, 10) == []
+
+
+@pytest.mark.parametrize(("period", "swing_hz"), [(0.28, 90), (0.32, 5), (0.54, 70)])
+def test_a_wandering_carrier_that_is_keyed_too_fast_is_no_sure_beacon(period, swing_hz):
+    heard = train(
+        "m", round(15 / period), period=period, snr_db=21, offset=lambda t: swing_hz * np.sin(1.3 * t)
+    )
+    assert [found for found, _ in group(heard, 15) if not found.doubt] == []
