@@ -122,7 +122,10 @@ class Heartbeat(gr.basic_block, Guarded):
         with self._lock:
             self._fields |= {"receiver": receiver, "state": state, "message": message[:_MAX_TEXT]}
             self._closed = True
-            self._send()
+            status = self._send()
+            is_news = self._sent != self._told
+        if self.on_status and is_news and state == "finished":  # the last pulse came after the last report
+            self.on_status(status)
 
     def tell_change(self) -> None:
         """Send the status now, if its state is not the one last sent."""
