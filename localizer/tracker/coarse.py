@@ -33,6 +33,7 @@ class CoarseTrack:
         """`pulses` are in order of time."""
         self.recent = deque(pulses, maxlen=16)
         self.count, self.period = len(pulses), period
+        self._is_interleaved = False  # with a like train, as parts of a faster keying are
 
     @property
     def last(self) -> Pulse:
@@ -43,7 +44,13 @@ class CoarseTrack:
         return TrainTrace.of(tuple(self.recent), PriEstimate(self.period, 0.0, _SLACK_S), is_rough=True)
 
     def doubt(self) -> Doubt | None:
+        if self._is_interleaved:
+            return Doubt.IRREGULAR
         return doubt(list(self.recent), [], PriEstimate(self.period, 0.0, 0.0))
+
+    def inherit(self, old: "CoarseTrack") -> None:
+        self.count = old.count + sum(pulse.t > old.last.t for pulse in self.recent)
+        self._is_interleaved = old.last.t > self.recent[len(self.recent) // 2].t
 
     def begin_at(self, t: float) -> None:
         self.recent = deque((pulse for pulse in self.recent if pulse.t >= t), self.recent.maxlen)

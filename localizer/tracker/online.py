@@ -138,7 +138,7 @@ class Tracker:
             return []
         known = (name for name, old in self._coarse.items() if old.is_like(list(found.recent), found.period))
         if name := next(known, ""):
-            found.count += self._coarse[name].count
+            found.inherit(self._coarse[name])
         elif len(self._coarse) == _MAX_COARSE:
             del self._coarse[min(self._coarse, key=lambda name: self._coarse[name].last.t)]
         self._coarse[name := name or str(self._names.take())] = found
