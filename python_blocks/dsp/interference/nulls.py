@@ -17,7 +17,7 @@ from ..model.budget import Budget, Step
 from ..model.burst import Timebase, overlap, within
 from .carriers import Wanderer, moving_carriers
 from .clutter import clutter
-from .spectrogram import Spectrogram
+from .spectrogram import Peaks, Spectrogram
 
 DEPTH = 80.0  # over the carrier's power. A dwell of 0.9 s then stays under the threshold
 
@@ -107,22 +107,31 @@ class Nulls:
         """
         is_hurried = not self._budget.is_ample
         cells = self._quick.cells(samples)
-        for wanderer in self._wanderers(cells, self._quick):
-            if is_hurried or self._held or wanderer.span_hz > _FOLLOWED_HZ:
-                yield wanderer.cov, False
         if is_hurried or self._held:
-            for wanderer in self._wanderers(self._fine.cells(samples), self._fine):
-                yield wanderer.cov, False
+            slow = moving_carriers(self._peaks(self._fine.cells(samples), self._fine), self._fine)
+            wanderers = moving_carriers(self._peaks(cells, self._quick), self._quick) + slow
+        else:
+            wanderers = self._too_fast_to_follow(samples, self._peaks(cells, self._quick))
+        for wanderer in wanderers:
+            yield wanderer.cov, False
         recent = sum(first > self._end - samples.shape[1] for first, _ in self._pulses)
         if (is_hurried and recent < _CROWD) or any(null.is_clutter for null in self._held):
             self._budget.spend(Step.CLUTTER)
             if (cov := clutter(cells, self._quick)) is not None:
                 yield cov, True
 
-    def _wanderers(self, cells: Complexes, spectrogram: Spectrogram) -> list[Wanderer]:
+    def _too_fast_to_follow(self, samples: Complexes, peaks: Peaks) -> list[Wanderer]:
+        """Steady tones from one direction look like one carrier that jumps between them, and are left out."""
+        if not moving_carriers(peaks, self._quick):
+            return []
+        self._budget.spend(Step.CARRIERS, len(peaks.frames))
+        fleeting = peaks.where(~self._fine.are_lines(self._fine.cells(samples), peaks))
+        return [one for one in moving_carriers(fleeting, self._quick) if one.span_hz > _FOLLOWED_HZ]
+
+    def _peaks(self, cells: Complexes, spectrogram: Spectrogram) -> Peaks:
         peaks = spectrogram.peaks(cells)
         self._budget.spend(Step.CARRIERS, len(peaks.frames))
-        return moving_carriers(peaks, spectrogram)
+        return peaks
 
 
 def _seen_by(matrix: Array, cov: Complexes) -> Complexes:

@@ -17,6 +17,7 @@ _MOST = 320  # of the strongest, which bounds the work of comparing them: six a 
 _PARALLEL = 0.8  # squared cosine: 27°, by which the antenna may turn meanwhile
 _NOISE_ACROSS = 3.0  # E/N0 that noise puts across two fields
 _SAME_LEVEL = 3.5  # in power: a sweep smears a peak, and modulation spreads it
+_LASTING = 0.25  # a steady line has this share of its power in all but this share of the frames
 
 
 class Peaks(NamedTuple):
@@ -84,3 +85,9 @@ class Spectrogram:
         peaks = Peaks(frames, hertz, energies / self.length, self.gains[bins], cells[:, frames, bins].T)
         outdone = (frames[:, None] == frames) & (at[:, None] < at) & peaks.are_parallel()
         return peaks.where(~outdone.any(axis=1))
+
+    def are_lines(self, cells: Complexes, peaks: Peaks) -> Bools:
+        """Which peaks, of any spectrogram, are at a frequency that stays as loud through all these cells."""
+        lasting = np.quantile(squares(cells / self.gains).sum(axis=0), _LASTING, axis=0)
+        lobes = np.convolve(np.maximum(lasting - len(cells), 0), np.ones(len(_LOBE)), "same")
+        return np.interp(peaks.hertz, self._hertz, lobes) / self.length > _LASTING * peaks.powers

@@ -67,6 +67,15 @@ def test_the_stated_loss_of_range_is_that_of_a_victim_along_the_carrier():
     assert told["wandering"].range_loss == pytest.approx(1 - 10 ** (-lost_db / 60), abs=0.04)
 
 
+def test_steady_tones_from_one_direction_are_not_taken_for_one_that_wanders():
+    samples, t = noise(8, beacon(40, ALONG, start_s=2.3))
+    for hertz, direction in ((-120, ALONG), (85, ALONG), (129, (1, 2, 3))):
+        samples += by_hand(np.full_like(t, hertz), 45, direction)
+    pulses, told = listen(samples)
+    assert "wandering" not in told
+    assert [pulse.snr_db for pulse in pulses] == pytest.approx([40] * 6, abs=1.5)
+
+
 def test_the_range_comes_back_when_the_carrier_stops():
     carrier = Tone(freq_hz=457e3, field=vector(50), wander_hz=60, stop_s=4)
     pulses, told = listen(samples_of(simulate(Scene(beacon=(beacon(25),), tone=(carrier,)), 17)))
