@@ -32,6 +32,7 @@ Vector = Annotated[list[Number], Meta(min_length=1, max_length=3)]
 Matrix = Annotated[list[Vector], Meta(min_length=1, max_length=3)]
 Small = Annotated[float, Meta(ge=-1e4, le=1e4)]
 Triple = tuple[Small, Small, Small]
+Channels = Annotated[list[Annotated[int, Meta(ge=1, le=3)]], Meta(max_length=3)]  # numbered from 1
 Names = Annotated[list[Name], Meta(max_length=64)]
 
 
@@ -149,6 +150,7 @@ class Pulse(Record, kw_only=True, tag="pulse"):
     calibrated: bool = False  # a calibration of the antenna was applied, which also vouches for its wiring
     motion: Motion | None = None
     staged: Name = ""  # SIMULATOR, or the name of the file that is played; empty from an antenna
+    dead_channels: Channels = field(default_factory=list)  # with the flag DEAD_CHANNEL
 
     def __post_init__(self) -> None:
         n = len(self.b)
@@ -304,6 +306,7 @@ class Fix(Record, kw_only=True, tag="fix"):
     tape: int | None = None  # in a live search, the tape that x, y and z are measured from
     staged: str = ""  # as in a Pulse, if any that it rests on was
     may_be: list[str] = field(default_factory=list)  # as in a Beacon
+    depth95: float | None = None  # `depth` is within this of the truth in 95 %
 
 
 class Guidance(Record, kw_only=True, tag="guidance"):

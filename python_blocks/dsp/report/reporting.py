@@ -141,4 +141,5 @@ class Reporter:
             freq_sigma_hz=float(measured.freq_sigma_hz) or None,
             edge_sigma_s=float(measured.edge_sigma_s) or None,
             flags=sorted(map(str, flags)),
+            dead_channels=list(dead_channels),
         )
