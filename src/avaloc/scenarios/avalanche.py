@@ -129,12 +129,16 @@ def pulse_record(
     random: np.random.Generator,
     company: tuple[Transmitter, ...] = (),
     under: Ground | None = None,
+    metal: Transmitter | None = None,
 ) -> Pulse | None:
     """What a detector at its theoretical limit reports of the pulse that starts at `t`; None if too weak.
 
     `truth` is the antenna's pose at its middle. An overlap with a like carrier in `company` spoils it.
+    `metal` is a second dipole that the beacon drives.
     """
     phasor = beacon_field(beacon, truth, under)
+    if metal:
+        phasor += beacon_field(metal, truth, under)
     phasor *= axis_phase(phasor) * random.choice((-1, 1))
     width, variance = beacon.width_s, NOISE_FLOOR**2 / beacon.width_s
     noise = random.normal(0, math.sqrt(variance), 3)

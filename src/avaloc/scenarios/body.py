@@ -30,6 +30,10 @@ class Body:
         self.count, self.walked_m = 0, 0.0
         self.stick: tuple[float, float] | None = None  # steers in place of a course: walk and turn, each ±1
         self.roughness = 1.0  # 0 for smooth snow and a still hand
+        self.speed_m_s = SPEED_M_S  # the most, along the snow
+        self._lag_s = _LAG_S
+        self._reach_m = _REACH_M
+        self._stride_m = _STRIDE_M
         self._place, self._heading = complex(*avalanche.start), avalanche.heading
         self._velocities, self._rates = [0j, 0j], [0.0, 0.0]
         self._phase, self._stride, self._effort = 0.0, 1.0, 0.0
@@ -51,15 +55,15 @@ class Body:
         """`count` rows of the antenna's x, y, z, heading, pitch, roll, and the way that is left."""
         direction, dt, states = 1j * cmath.exp(-1j * math.radians(course)), 1 / RATE_HZ, []
         gradient = complex(*self._avalanche.gradient)
-        pace = SPEED_M_S / math.hypot(1, (direction * gradient.conjugate()).real)
+        pace = self.speed_m_s / math.hypot(1, (direction * gradient.conjugate()).real)
         for _ in range(count):
-            off = math.remainder(course - self._heading, 360) * (ahead_m > _REACH_M)
-            wish = direction * min(pace, max(ahead_m, 0) / (4 * _LAG_S)) * (abs(off) < 60)
-            turning = min(max(off / (3 * _LAG_S), -TURN_DEG_S), TURN_DEG_S)
+            off = math.remainder(course - self._heading, 360) * (ahead_m > self._reach_m)
+            wish = direction * min(pace, max(ahead_m, 0) / (4 * self._lag_s)) * (abs(off) < 60)
+            turning = min(max(off / (3 * self._lag_s), -TURN_DEG_S), TURN_DEG_S)
             if self.stick:
                 wish = 1j * cmath.exp(-1j * math.radians(self._heading)) * SPEED_M_S * self.stick[0]
                 turning = TURN_DEG_S / 2 * self.stick[1]
-            (v, w), (r, s), gain = self._velocities, self._rates, dt / _LAG_S
+            (v, w), (r, s), gain = self._velocities, self._rates, dt / self._lag_s
             self._velocities = [v + (wish - v) * gain, w + (v - w) * gain]
             self._rates = [r + (turning - r) * gain, s + (r - s) * gain]
             self._place, self._heading = self._place + w * dt, self._heading + s * dt
@@ -71,7 +75,7 @@ class Body:
         return self._antenna(*map(np.array, zip(*states, strict=True))), ahead_m
 
     def _step_on(self, way: float) -> None:
-        before, self._phase = self._phase, self._phase + way / (_STRIDE_M * self._stride)
+        before, self._phase = self._phase, self._phase + way / (self._stride_m * self._stride)
         self.count += 1
         if int(before) != int(self._phase):
             self._stride = math.exp(self._random.normal(0, _UNEVEN))

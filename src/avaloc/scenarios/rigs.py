@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from avaloc.hardware.pose.imu.increments import increments, whole_steps
-from avaloc.hardware.simulation import Scene
+from avaloc.hardware.simulation import Scene, Transmitter
 
 from ..arrays import Floats, apply, transposed
 from ..frames import antenna_to_world
@@ -91,13 +91,21 @@ class Bearer(Walker):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.body, self.imu = Body(self.avalanche, self.random), PhoneImu(self.random)
+        self.body = self._new_body()
+        self.imu = PhoneImu(self.random)
         self._drift = walking_drift(self.random) if self.drift is None else self.drift
         self._compass = PoseSensor(PoseErrors(), self.random)
         self._poses = [self.body.move(self.heading, 0.0, 2)[0]]
         self.path, self._sent = [(0.0, self._poses[0][-1])], 0
 
     def step(self) -> list[Pulse]:
+        self._move()
+        return self._pulses()
+
+    def _new_body(self) -> Body:
+        return Body(self.avalanche, self.random)
+
+    def _move(self) -> None:
         count, last = round(STEP_S * RATE_HZ), self._poses[-1][-2:]
         poses, self.ahead_m = self.body.move(self.course, self.ahead_m, count)
         times = self.t + np.arange(count) / RATE_HZ + self.imu.delay_s
@@ -106,7 +114,9 @@ class Bearer(Walker):
         self.t, self.walked_m = len(self.samples) * STEP_S, self.body.walked_m
         self.place, self.heading = poses[-1, :2], poses[-1, 3]
         self.path += [(self.t - STEP_S / 2, poses[count // 2 - 1]), (self.t, poses[-1])]
-        heard_to = min(self.t, times[-1] + 1 / RATE_HZ)  # a pulse waits for the IMU
+
+    def _pulses(self) -> list[Pulse]:
+        heard_to = min(self.t, self.samples[-1][-1, 0] + 1 / RATE_HZ)  # a pulse waits for the IMU
         due = [
             beacon
             for beacon, start in self._due.items()
@@ -116,10 +126,13 @@ class Bearer(Walker):
         for beacon in due:
             start = self._due[beacon]
             self._due[beacon] = beacon.following(start)
-            truth, scene = self.truth(start + beacon.width_s / 2), self.avalanche
-            if pulse := pulse_record(beacon, start, truth, self.random, scene.victims, scene.ground):
+            truth = self.truth(start + beacon.width_s / 2)
+            if pulse := self._record(beacon, start, truth):
                 pulses.append(self._stamped(pulse, truth))
         return pulses
+
+    def _record(self, beacon: Transmitter, start: float, truth: Floats) -> Pulse | None:
+        return pulse_record(beacon, start, truth, self.random, self.avalanche.victims, self.avalanche.ground)
 
     def truth(self, t: float) -> Floats:
         """The antenna's x, y, z, heading, pitch and roll."""
@@ -158,10 +171,19 @@ class Bearer(Walker):
         )
 
     def _stamped(self, pulse: Pulse, truth: Floats) -> Pulse:
+        pose, motion = self._sensed(pulse.middle, truth, MAX_IMU_STEPS)
+        self._sent = self._steps_read()
+        return replace(pulse, pose=pose, motion=motion)
+
+    def _steps_read(self) -> int:
+        return whole_steps(0, min(self.t, self.samples[-1][-1, 0])).stop
+
+    def _sensed(self, t: float, truth: Floats, most_steps: int) -> tuple[Pose | None, Motion | None]:
+        """What a record of that moment carries, with the IMU's steps that no pulse has carried."""
         kit, steps, magnetic = self.kit, None, None
-        pose = self.read_pose(pulse.middle, truth) if kit.position else None
-        stop = whole_steps(0, min(self.t, self.samples[-1][-1, 0])).stop
-        first, self._sent = max(self._sent, stop - MAX_IMU_STEPS), stop
+        pose = self.read_pose(t, truth) if kit.position else None
+        stop = self._steps_read()
+        first = max(self._sent, stop - most_steps)
         if kit.imu:
             rows = np.vstack(
                 self.samples[max(int((first * IMU_STEP_S - self.imu.delay_s) / STEP_S) - 1, 0) :]
@@ -172,4 +194,4 @@ class Bearer(Walker):
             magnetic = x, y, z
         position = None if kit.compass else pose and replace(pose, heading=0.0, pitch=0.0, roll=0.0)
         motion = Motion(imu=steps, magnetic=magnetic, position=position) if kit.imu else None
-        return replace(pulse, pose=pose if kit.compass else None, motion=motion)
+        return pose if kit.compass else None, motion
