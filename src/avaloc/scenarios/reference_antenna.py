@@ -1,5 +1,6 @@
 """Searches with the reference antenna, in which the searcher acts on what the detector hears through it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,11 +16,11 @@ from avaloc.hardware.antenna.model import FRONT_ENDS
 from avaloc.hardware.simulation import Scene, Simulator, Transmitter, World
 from avaloc.localizer.search import Search
 
-from ..arrays import Complexes
+from ..arrays import Complexes, Floats
 from ..records import Guidance, Pose, Pulse
 from ..settings import Settings, override
 from ..standard import CARRIER_HZ
-from .avalanche import random_avalanche
+from .avalanche import Avalanche, random_avalanche
 from .faint import START_M, first_listing, standing_alone
 from .searcher import STEP_S, Walk, Walker, follow, recorded, waypoints
 from .signals import simulate
@@ -49,9 +50,37 @@ def mismatch(extremes: tuple[complex, complex]) -> Complexes:
     return np.diag([lagging, leading, np.sqrt(lagging * leading)])
 
 
+class SteppedReceiver:
+    """The flowgraph's signal processing with no scheduler, so that a seed repeats."""
+
+    def __init__(self, avalanche: Avalanche, antenna: str, response: Complexes | None, seed: int) -> None:
+        settings = rig_settings(antenna)
+        self._source = Simulator(
+            Scene(beacon=avalanche.victims, ground=avalanche.ground),
+            rate=RATE,
+            centre_hz=CARRIER_HZ,
+            bits=0,
+            seed=seed,
+            response=response,
+            front_end=FRONT_ENDS[antenna],
+        )
+        self._source.chunk_s = STEP_S
+        passband = Passband(settings.filter.bandwidth_hz, settings.filter.transition_hz)
+        self._bandpass = Downconverter(self._source.open(), passband)
+        self._detector = Detector(self._bandpass.info, settings.detector, Reporter(settings.receiver.name))
+
+    def step(self, path: Iterable[tuple[float, Floats]]) -> list[Pulse]:
+        """Hear the next `STEP_S`, which `path` must cover with times and true poses."""
+        world = self._source.world
+        self._source.world = World(replace(world.scene, path=waypoints(path)), world.seed)
+        chunk = self._source.read()
+        assert chunk is not None
+        return self._detector.process(self._bandpass.process(chunk.samples))
+
+
 @dataclass
 class AntennaWalker(Walker):
-    """Hears samples, with the flowgraph's signal processing but no scheduler, so that a seed repeats."""
+    """Hears samples, and not ideal pulses."""
 
     antenna: str = "reference-scope"
     response: Complexes | None = None
@@ -59,28 +88,11 @@ class AntennaWalker(Walker):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings = rig_settings(self.antenna)
-        self._source = Simulator(
-            Scene(beacon=self.avalanche.victims, ground=self.avalanche.ground),
-            rate=RATE,
-            centre_hz=CARRIER_HZ,
-            bits=0,
-            seed=self.seed,
-            response=self.response,
-            front_end=FRONT_ENDS[self.antenna],
-        )
-        self._source.chunk_s = STEP_S
-        passband = Passband(settings.filter.bandwidth_hz, settings.filter.transition_hz)
-        self._bandpass = Downconverter(self._source.open(), passband)
-        self._detector = Detector(self._bandpass.info, settings.detector, Reporter(settings.receiver.name))
+        self._receiver = SteppedReceiver(self.avalanche, self.antenna, self.response, self.seed)
 
     def step(self) -> list[Pulse]:
         super().step()
-        scene = replace(self._source.world.scene, path=waypoints(self.path[-3:]))
-        self._source.world = World(scene, self.seed)
-        chunk = self._source.read()
-        assert chunk is not None
-        pulses = self._detector.process(self._bandpass.process(chunk.samples))
+        pulses = self._receiver.step(self.path[-3:])
         return [replace(pulse, pose=self.pose(pulse.middle)) for pulse in pulses]
 
     def pose(self, t: float) -> Pose:

@@ -26,6 +26,7 @@ class Glance:
     t: float
     mode: str
     advice: str
+    true_distance: float  # from the antenna to the victim, on the map
     distance: float = math.inf  # as shown
     miss: float = math.inf  # of the spot that guidance goes by
     radius95: float = math.inf
@@ -76,7 +77,7 @@ def judge(search: Search, advice: Guidance, rescuer: Rescuer) -> Glance:
     """Hold the guidance against the truth."""
     fix = next((fix for fix in search.fixes() if fix.beacon == advice.beacon), None)
     if fix is None or advice.mode in ("listen", "field_line"):
-        return Glance(rescuer.t, advice.mode, advice.advice)
+        return Glance(rescuer.t, advice.mode, advice.advice, rescuer.distance_m())
     (victim,) = rescuer.avalanche.victims
     if seen := advice.relative:
         off = math.dist((seen.right, seen.forward), seen_from(rescuer.truth(seen.t), victim)[:2])
@@ -89,6 +90,7 @@ def judge(search: Search, advice: Guidance, rescuer: Rescuer) -> Glance:
         t=rescuer.t,
         mode=advice.mode,
         advice=advice.advice,
+        true_distance=rescuer.distance_m(),
         distance=math.inf if advice.distance is None else advice.distance,
         miss=off,
         radius95=math.inf if verdict.radius95 is None else verdict.radius95,

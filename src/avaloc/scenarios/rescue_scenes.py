@@ -86,10 +86,14 @@ def never_calibrated(seed: int, kit: Kit = _IMU, habits: Habits | None = None) -
     return Rescue(person).finish()
 
 
+def dead_channel_of(seed: int) -> int:
+    """The seeds take the channels in turn."""
+    return seed % 3 + 1
+
+
 def dead_channel(seed: int, kit: Kit = _IMU, habits: Habits | None = None) -> RescueLog:
-    """The seeds take the channels in turn: 0 has the first dead."""
     person = rescuer(seed, kit, habits)
-    person.antenna = partial(with_dead_channel, seed % 3 + 1, person.random)
+    person.antenna = partial(with_dead_channel, dead_channel_of(seed), person.random)
     return Rescue(person).finish()
 
 

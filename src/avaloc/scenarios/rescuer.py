@@ -120,7 +120,8 @@ class Rescuer(Bearer):
                 self._due[beacon] = beacon.following(self._due[beacon])
 
     def heartbeat(self) -> Pulseless:
-        pose, motion = self._sensed(self.t, self.truth(self.t), HEARTBEAT_STEPS)
+        stop = self._steps_read()
+        pose, motion = self._sensed(self.t, self.truth(self.t), range(stop - HEARTBEAT_STEPS, stop))
         return Pulseless(pose, self.t, motion)
 
     def distance_m(self) -> float:

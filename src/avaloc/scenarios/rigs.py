@@ -171,24 +171,28 @@ class Bearer(Walker):
         )
 
     def _stamped(self, pulse: Pulse, truth: Floats) -> Pulse:
-        pose, motion = self._sensed(pulse.middle, truth, MAX_IMU_STEPS)
-        self._sent = self._steps_read()
+        stop = self._step_after(pulse)
+        pose, motion = self._sensed(pulse.middle, truth, range(stop - MAX_IMU_STEPS, stop))
+        self._sent = max(self._sent, stop)
         return replace(pulse, pose=pose, motion=motion)
+
+    def _step_after(self, pulse: Pulse) -> int:
+        """The first of the IMU's steps that the pulse does not carry."""
+        return self._steps_read()
 
     def _steps_read(self) -> int:
         return whole_steps(0, min(self.t, self.samples[-1][-1, 0])).stop
 
-    def _sensed(self, t: float, truth: Floats, most_steps: int) -> tuple[Pose | None, Motion | None]:
-        """What a record of that moment carries, with the IMU's steps that no pulse has carried."""
+    def _sensed(self, t: float, truth: Floats, wanted: range) -> tuple[Pose | None, Motion | None]:
+        """What a record of that moment carries, with the `wanted` IMU steps that no pulse has carried."""
         kit, steps, magnetic = self.kit, None, None
         pose = self.read_pose(t, truth) if kit.position else None
-        stop = self._steps_read()
-        first = max(self._sent, stop - most_steps)
+        first = max(self._sent, wanted.start)
         if kit.imu:
             rows = np.vstack(
                 self.samples[max(int((first * IMU_STEP_S - self.imu.delay_s) / STEP_S) - 1, 0) :]
             )
-            steps = increments(rows[:, 0], rows[:, 1:], range(first, stop))
+            steps = increments(rows[:, 0], rows[:, 1:], range(first, wanted.stop))
         if kit.magnetometer:
             x, y, z = self.read_magnetometer(truth).tolist()
             magnetic = x, y, z
