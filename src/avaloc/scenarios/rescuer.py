@@ -29,6 +29,7 @@ LOWERED_M = (0.2, 0.6)
 
 HEARTBEAT_STEPS = round(8.0 / IMU_STEP_S)  # the most that `ImuFeed.peek` gives to a heartbeat
 
+_EPOCH = 1.7e9  # any will do. Without a time of day, two rigs cannot tell that they hear one beacon
 _RISE_BEYOND_M = 4.0  # a metre of hysteresis
 _BRAKING_S = 3.0  # each 3 m further out is 1 m/s faster, which leaves a skier room to slow down
 _PAUSE_S = (1.0, 3.0)  # long enough to read the screen
@@ -172,7 +173,7 @@ class Rescuer(Bearer):
     def _record(self, beacon: Transmitter, start: float, truth: Floats) -> Pulse | None:
         scene = self.avalanche
         pulse = pulse_record(beacon, start, truth, self.random, scene.victims, scene.ground, self.metal)
-        return pulse and self.antenna(replace(pulse, receiver=self.name))
+        return pulse and self.antenna(replace(pulse, receiver=self.name, epoch=_EPOCH))
 
 
 def _bearing(offset: Floats) -> float:
