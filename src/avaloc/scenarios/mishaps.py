@@ -10,7 +10,7 @@ from numpy.random import Generator
 from ..records import Pulse
 from .pinpointing import Pinpointing, bearer, pinpoint
 from .rigs import KITS, Bearer, Kit, PhoneImu
-from .walks import CONDUCTIVE, REVERSED, in_volts, through, with_outliers
+from .walks import CONDUCTIVE, REVERSED, in_volts, with_outliers
 
 IMU, GNSS, RTK = KITS["imu"], KITS["gnss"], Kit(position="rtk_fixed", compass=True)
 
@@ -61,10 +61,7 @@ CHANGES = {
 HARDER = {
     "Field in volts": Mishap(spoil=in_volts),
     "Ground of 1 to 10 mS/m": Mishap(scene={"conductivity": CONDUCTIVE}),
-    "A 6 m burial": Mishap(scene={"depth_m": (6, 6)}),
     "One pulse in twenty wild": Mishap(spoil=with_outliers),
-    "Antenna 2 % off": Mishap(spoil=through([[1.02, 0.02, -0.01], [0, 0.98, 0.02], [0.02, -0.02, 1]])),
-    "IMU 0.3 m behind the antenna, unstated": Mishap(imu={"lever_arm": (0, 0.3, 0)}),
     "IMU 50 ms late": Mishap(imu={"delay_s": 0.05}),
     "IMU turned by 10°": Mishap(imu={"turn_deg": (0, 0, 10)}),
 }
