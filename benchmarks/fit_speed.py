@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
 from avaloc.dipole import static_field
-from avaloc.localizer.estimation.batch import fit
+from avaloc.localizer.estimation import fit
 from avaloc.scenarios.burials import MOMENT_AM2, direction, measure, pentagon
 
 STARTS = 20

@@ -14,8 +14,7 @@ from avaloc.errors import InputError
 from avaloc.records import Pose
 from avaloc.tables import headings
 
-from .estimation.points import Points
-from .estimation.solver import MIN_PLACES
+from .estimation import MIN_PLACES, Points
 
 MAX_COORDINATE_M = 1e8
 MAX_ANGLE_DEG = 720

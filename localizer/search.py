@@ -13,14 +13,18 @@ from avaloc.records import IMU_STEP_S, Beacon, Fix, Guidance, Motion, Origin, Po
 from avaloc.settings import Settings
 
 from . import reasons
-from .estimation import account
-from .estimation.error_map import ErrorMap
-from .estimation.errors import position_error
-from .estimation.inertial import ImuSteps
-from .estimation.observations import rough_range, usable
-from .estimation.online import Target
-from .estimation.sensors import place_of
-from .estimation.whereabouts import Moment, Whereabouts, on_local_map
+from .estimation import (
+    AntennaPose,
+    ErrorMap,
+    ImuSteps,
+    RigSnapshot,
+    Target,
+    on_local_map,
+    place_of,
+    rough_range,
+    to_records,
+    usable,
+)
 from .guidance import field_line, to_fix
 from .guidance.advice import Advice
 from .tracker import Doubt
@@ -39,7 +43,7 @@ class _Lead(NamedTuple):
 
     entry: FusedTrack
     pulses: list[Pulse]  # of late
-    antenna: Whereabouts | None
+    antenna: AntennaPose | None
     doubt: Doubt | None
 
 
@@ -60,7 +64,6 @@ class Search:
 
     def __init__(self, settings: Settings) -> None:
         self.origin: Origin | None = None  # of the fixes' frame: the first that a pose named
-        self._settings = settings.search
         self._fusion = TrackFusion(settings)
 
     @property
@@ -153,7 +156,7 @@ class Search:
         unmarked = [e for e in entries if (not e.marked if among is None else e.name in among)]
         leads = [
             _Lead(
-                entry, _lately(entry, run, t), entry.target_of(run).whereabouts(receiver, now), entry.doubt()
+                entry, _lately(entry, run, t), entry.target_of(run).antenna_pose(receiver, now), entry.doubt()
             )
             for entry in unmarked
         ]
@@ -224,16 +227,16 @@ class Search:
 
     def _moment(
         self, receiver: str, pose: Pose | None, t: float | None, motion: Motion | None
-    ) -> tuple[Run | None, Moment]:
+    ) -> tuple[Run | None, RigSnapshot]:
         run = next((run for run in reversed(self._fusion.runs) if run.receiver == receiver), None)
         steps = (run.rig.steps if run else ImuSteps()).extended(motion.imu if motion else None)
         at = 0.0 if run is None else max(run.last.middle, t or 0.0) if pose or motion else run.last.middle
         if steps and steps.stop * IMU_STEP_S > at - _IMU_LAG_S:
             at = steps.stop * IMU_STEP_S
         pose = self.in_frame(pose) if pose else run.last.pose if run and not (motion and steps) else None
-        return run, Moment(run.rig.number if run else -1, at, steps, pose)
+        return run, RigSnapshot(run.rig.number if run else -1, at, steps, pose)
 
-    def _guide(self, receiver: str, run: Run | None, now: Moment, lead: _Lead) -> Guidance | None:
+    def _guide(self, receiver: str, run: Run | None, now: RigSnapshot, lead: _Lead) -> Guidance | None:
         entry, pulses, antenna, doubt = lead
         target, fields = entry.target_of(run), list(filter(field_line.has_direction, pulses))
         moving, misled, pose = target.motion.moving, target.imu_misleads, now.pose
@@ -242,10 +245,10 @@ class Search:
         )
         if antenna and not (moving or misled) and now.t - antenna.t < _STALE_S:
             by_map = pose is not None and not target.estimate.window.navigated
-            verdict = entry.fix() if by_map else account.relative(target, receiver, antenna)
+            verdict = entry.fix() if by_map else to_records.relative(target, receiver, antenna)
             blind = pose is not None and not any(map(usable, fields))
             if verdict.status == "located" or (not doubt and (to_fix.trusted(target, antenna) or blind)):
-                error = position_error(pose, self._settings) if pose and by_map else 0.0
+                error = target.estimate.window.errors.position_error(pose) if pose and by_map else 0.0
                 advice = to_fix.to_fix(receiver, entry.name, verdict, target, antenna, error)
                 if target.estimate.window.is_placed or not field_line.leads_away(advice, fields, by_imu):
                     return advice

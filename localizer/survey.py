@@ -12,10 +12,7 @@ from avaloc.settings import Settings
 from avaloc.settings.solver import SolverSettings
 
 from . import reasons
-from .estimation import errors
-from .estimation.error_map import ErrorMap, map_of_points
-from .estimation.methods import solve
-from .estimation.points import Points
+from .estimation import ErrorMap, Points, map_of_points, solve, stated_variances
 from .guidance.next_best_view import next_point
 from .reasons import Cause, Caution, Refused
 from .tracker import BeaconFlag, group_survey
@@ -113,7 +110,7 @@ def _heard(beacon: Beacon, pulses: dict[int, list[Pulse]], points: Sequence[Surv
         calibrated=all(pulse.calibrated for pulse in sound),
     )
     for row, pose in zip(vectors.rows, poses, strict=True):
-        row["position_var"], row["attitude_var"] = errors.stated_variances(pose)
+        row.position_var, row.attitude_var = stated_variances(pose)
     cautions = [Caution.AMBIGUOUS()] if BeaconFlag.AMBIGUOUS in beacon.flags else []
     return Heard(beacon, vectors, withdrawn, cautions, [p for index in sorted(pulses) for p in pulses[index]])
 

@@ -1,25 +1,68 @@
-"""Where the beacons are, from field vectors at known poses. docs/estimator.md has the equations.
+"""Where the beacons are, from field vectors and sensors. docs/estimator.md has the equations.
 
-The problem
-  observations, window  field vectors with their poses, and those that are solved together
-  states                the unknowns; a hypothesis gives each a value, and assumes some faults
-  model                 the field that a hypothesis predicts, with its Jacobian
-  errors                the table: how large each error is, and how likely each fault
-  priors, path, variances, snow   that table as terms: constant, along the path, new with each observation
-  sensors, course, factors        a path that is wholly unknown: what measures it, its poses, its factor graph
-  inertial, levelling             an IMU's steps between observations; its attitude without a beacon
-The solution
-  initialiser           the grid search
-  inversion             the search over moments, where only an IMU tells the path
-  places, faults        fresh hypotheses: of where the beacon is, and of what is wrong
-  solver, linalg        one Gauss-Newton step for many hypotheses, with the evidence for each
-  hypotheses            their iteration and ranking
-  integrity, diagnosis  the radius and the rule for `located`; the reasons against it
-  synchrony             an IMU's clock against the capture's
-The drivers
-  batch, points         for measured points
-  online                for a walk, with `sliding`, `challenge`, `platforms` and `motion`
-  navigation            its step where the whole path is unknown
-  whereabouts, account  the antenna now; the fix and the relative place as records
-  mayr                  the paper's solver, as published
+Each line imports only those above it. The rest of the product uses only the names of this file.
+
+  record_array, states, errors, linalg   the unknowns, and the table of how large each error is
+  inertial/    an IMU's readings
+  data/        what was measured, and the window that is solved together
+  factors/     what ties the states to the measurements: one file for each
+  solve/       Gauss-Newton for many hypotheses, and their ranking
+  starts/      fresh hypotheses
+  integrity/   the radius and the rule for `located`
+  survey/      the drivers for measured points
+  walk/        the driver for a walk
 """
+
+from .data.observations import MIN_PLACES, Observations, observation, rough_range, usable, world_field
+from .data.points import Points
+from .data.sensors import Rig, place_of
+from .data.snow import snow_plane
+from .errors import ErrorModel, stated_variances
+from .inertial.preintegration import ImuSteps
+from .integrity.assessment import CIRCLE95, radius95
+from .record_array import joined
+from .starts.error_map import ErrorMap, map_of_points
+from .starts.grid import GridSearch, Trials
+from .survey.batch import fit
+from .survey.methods import solve, solve_all
+from .walk import to_records
+from .walk.antenna_pose import AntennaPose, RigSnapshot, on_local_map
+from .walk.estimate import Estimate
+from .walk.gains import gains, gains_of_points
+from .walk.target import OVERHEAD_M, Estimator, Target
+
+__all__ = [
+    "CIRCLE95",
+    "MIN_PLACES",
+    "OVERHEAD_M",
+    "AntennaPose",
+    "ErrorMap",
+    "ErrorModel",
+    "Estimate",
+    "Estimator",
+    "GridSearch",
+    "ImuSteps",
+    "Observations",
+    "Points",
+    "Rig",
+    "RigSnapshot",
+    "Target",
+    "Trials",
+    "fit",
+    "gains",
+    "gains_of_points",
+    "joined",
+    "map_of_points",
+    "observation",
+    "on_local_map",
+    "place_of",
+    "radius95",
+    "rough_range",
+    "snow_plane",
+    "solve",
+    "solve_all",
+    "stated_variances",
+    "to_records",
+    "usable",
+    "world_field",
+]

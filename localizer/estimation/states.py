@@ -1,58 +1,78 @@
-"""The unknowns. A hypothesis gives each a value, and is one element of a structured array."""
+"""The unknowns, each declared once. A hypothesis gives each a value, and assumes some faults."""
 
 import enum
-import functools
 import itertools
+import math
+from typing import Self
 
 import numpy as np
 
 from avaloc.arrays import Array, Bools, Floats
 
+from .record_array import Member, RecordArray
+
 MAX_BEACONS = 3  # in one problem: the one being solved for, and two that share its path
 MAX_ANTENNAS = 8  # for one beacon
 
-# Constant over a window, as (owners, size). `model` gives each its columns, and `errors` its prior.
-STATES = {
-    "position": (MAX_BEACONS, 3),  # of each beacon, at the window's latest time
-    "moment": (MAX_BEACONS, 3),  # in A·m² once multiplied by a calibrated antenna's gain
-    "other_moment": (1, 3),  # of the transmitter's second antenna
-    "displacement": (1, 3),  # of the beacon, whenever it sent with that
-    "velocity": (1, 3),
-    "distortion": (1, 13),  # what the half-space leaves unexplained, in standard deviations
-    "ground": (1, 4),  # log conductivity; log of the beacons' height above it; its slope east and north
-    "gain": (MAX_ANTENNAS, 1),  # logarithm
-    "response": (MAX_ANTENNAS, 9),  # each channel's pickup of each other, less the identity
-    "phase": (MAX_ANTENNAS, 3),  # of each channel
-    "limit": (MAX_ANTENNAS, 1),  # log of the level at which the amplifiers saturate
-    "mounting": (MAX_ANTENNAS, 3),  # compass bias, then lean about the right and the forward axis
-    "delay": (MAX_ANTENNAS, 1),  # of the sensors' times after the capture's
-    "deviation": (MAX_ANTENNAS, 2),  # of the compass by iron on the rig, with cos and sin of the heading
-}
-MOUNTING_AXES = [1, 2, 0]  # where it holds the turns about right, forward and up
+MOUNTING_AXES = [1, 2, 0]  # where the mounting holds the turns about right, forward and up
 PATH_SIZE = 4  # at each observation: the error of the platform's x, y, z and heading
 POSE_SIZE = 6  # and what is new with it in those, and in the tilt about the right and the forward axis
 HEADING = 3
 
 
+class Owner(enum.IntEnum):
+    """Who has a state of their own, and the most that there can be of them."""
+
+    WINDOW = 1
+    BEACON = MAX_BEACONS
+    ANTENNA = MAX_ANTENNAS
+
+
+class Turning(enum.Enum):
+    """What becomes of a state when the map is turned about the vertical, and shifted."""
+
+    NOTHING = enum.auto()
+    POINT = enum.auto()
+    VECTOR = enum.auto()
+    GRADIENT = enum.auto()  # its last two elements are east and north
+    BEARING = enum.auto()
+
+
+class Constant(Member):
+    """A state that holds over a window, of shape (owners, size). factors/priors.py gives each a prior."""
+
+    def __init__(
+        self, owner: Owner, size: int, turning: Turning = Turning.NOTHING, max_step: float = math.inf
+    ) -> None:
+        super().__init__(owner.value, size)
+        self.owner = owner
+        self.size = size
+        self.turning = turning
+        self.max_step = max_step  # beyond which the field is far from linear in it
+
+
 class Node(enum.Enum):
-    """The parts of a path that is solved for whole. Its first four are those above."""
+    """The states at each observation, where the whole path is solved for: meaning, size, and how it turns."""
 
-    POSITION = 0, 3  # the row's, less the true one
-    ATTITUDE = 3, 3  # heading, then tilt
-    TILT = 4, 2
-    VELOCITY = 6, 3
-    SLOPE = 9, 2  # of the snow
-    BIASES = 11, 9  # as `inertial` has them
-    GNSS = 20, 3  # each sensor's error
-    GNSS_RATE = 23, 3
-    COMPASS = 26, 1
-    BAROMETER = 27, 1
+    POSITION = "the row's, less the true one", 3, Turning.VECTOR
+    ATTITUDE = "heading, then tilt", 3
+    VELOCITY = "of the antenna", 3, Turning.VECTOR
+    SLOPE = "of the snow", 2, Turning.GRADIENT
+    BIASES = "of the IMU, as inertial/preintegration.py has them", 9
+    GNSS = "the error of its position", 3
+    GNSS_RATE = "how that changes", 3
+    COMPASS = "its error", 1, Turning.BEARING
+    BAROMETER = "its offset", 1
 
-    def __init__(self, start: int, size: int) -> None:
-        self.part, self.size = slice(start, start + size), size
+    def __init__(self, meaning: str, size: int, turning: Turning = Turning.NOTHING) -> None:
+        start = sum(earlier.size for earlier in type(self).__members__.values())
+        self.size: int = size
+        self.part = slice(start, start + size)
+        self.turning = turning
 
 
-COURSE_SIZE = Node.BAROMETER.part.stop
+NODE_SIZE = sum(node.size for node in Node)
+TILT = slice(HEADING + 1, POSE_SIZE)
 
 
 class Fault(enum.IntFlag):
@@ -63,7 +83,7 @@ class Fault(enum.IntFlag):
     TRACK = enum.auto()
     ANTENNA = enum.auto()
     COMPRESSION = enum.auto()
-    INVERSION = enum.auto()  # of the spectrum, as by swapped I and Q: it reverses `b_quad`
+    IQ_SWAP = enum.auto()  # of the spectrum, as by swapped I and Q: it reverses `b_quad`
     SWITCH = enum.auto()
     MOVING = enum.auto()
     DISPLACED = enum.auto()  # once, and turned with it: so it goes with SWITCH
@@ -96,61 +116,85 @@ def _wirings() -> Floats:
 WIRINGS = _wirings()  # channels = WIRINGS[i] @ field in the antenna frame
 
 
-@functools.lru_cache(maxsize=128)
-def hypothesis_type(count: int, path_size: int = PATH_SIZE) -> np.dtype:
-    """For a window of `count` observations."""
-    assumed = [
-        *((name, float, shape) for name, shape in STATES.items()),
-        ("faults", int),
-        ("wiring", int, (MAX_ANTENNAS,)),
-        ("factors", float, (len(Component),)),
-        ("path", float, (count, path_size)),
-        ("jitter", float, (count, POSE_SIZE)),
-        ("kept", bool, (count,)),  # the others are outliers
-        ("other", bool, (count,)),  # sent with `other_moment`
-    ]
-    found = [  # by the solver
-        ("evidence", float),  # log posterior, up to a constant that the window fixes
-        ("hope", float),  # how much more steps might add to it
-        ("converged", bool),
-        ("cov", float, (3, 3)),  # of the position
-        ("antenna_cov", float, (3, 3)),  # what unit errors in each element of the response would add to it
-        # The same as seen from the latest observation, in its row's axes, if the whole path is solved for.
-        ("relative", float, (3,)),
-        ("relative_cov", float, (2, 3, 3)),
-        ("velocity_var", float),  # of the antenna there, per level axis
-        ("freedom", float),  # the degrees of freedom behind the variance components that `cov` rests on
-        ("range", float),  # to the nearest observation
-        ("drop", float),  # from the track's plane down to the beacon
-        ("buried", float),  # the chance that this is positive
-        ("slope", float, (2,)),  # of that plane
-        ("predicted", float, (count, 3)),
-        ("misfit", float, (count,)),  # as a fraction of the predicted field
-        ("worth", float, (count,)),  # what an observation tells that the others do not
-        ("narrowing", float, (count,)),  # the share of the horizontal variance that it would remove, if kept
-    ]
-    return np.dtype([*assumed, *found], align=True)
+class Unknowns(RecordArray):
+    """What the solver moves."""
+
+    __slots__ = ()
+    position = Constant(Owner.BEACON, 3, Turning.POINT)  # at the window's latest time
+    moment = Constant(Owner.BEACON, 3, Turning.VECTOR)  # in A·m², times a calibrated antenna's gain
+    other_moment = Constant(Owner.WINDOW, 3, Turning.VECTOR)  # of the transmitter's second antenna
+    displacement = Constant(Owner.WINDOW, 3, Turning.VECTOR)  # of the beacon, whenever it sent with that
+    velocity = Constant(Owner.WINDOW, 3, Turning.VECTOR)
+    distortion = Constant(Owner.WINDOW, 13)  # what the half-space leaves unexplained, in standard deviations
+    # Log conductivity; log of the beacons' height above the ground; its slope east and north.
+    ground = Constant(Owner.WINDOW, 4, Turning.GRADIENT, max_step=1.0)
+    gain = Constant(Owner.ANTENNA, 1, max_step=1.0)  # logarithm
+    response = Constant(Owner.ANTENNA, 9, max_step=0.3)  # each channel's pickup of each, less the identity
+    phase = Constant(Owner.ANTENNA, 3)  # of each channel
+    limit = Constant(Owner.ANTENNA, 1, max_step=0.5)  # log of the level at which the amplifiers saturate
+    mounting = Constant(Owner.ANTENNA, 3, max_step=1.0)  # compass bias, then lean about right and forward
+    delay = Constant(Owner.ANTENNA, 1, max_step=0.15)  # of the sensors' times after the capture's
+    deviation = Constant(Owner.ANTENNA, 2)  # of the compass by iron on the rig: cos and sin of the heading
+    path = Member("rows", "node")  # each `Node`, or only the first PATH_SIZE elements
+    jitter = Member("rows", POSE_SIZE)
+    variance_scale = Member(len(Component))
 
 
-def has(hypotheses: Array, fault: Fault) -> Bools:
-    return (hypotheses["faults"] & fault.value) != 0
+class Choices(RecordArray):
+    """What a hypothesis assumes."""
+
+    __slots__ = ()
+    faults = Member(kind=int)
+    wiring = Member(MAX_ANTENNAS, kind=int)
+    kept = Member("rows", kind=bool)  # the others are outliers
+    other = Member("rows", kind=bool)  # sent with `other_moment`
+
+    def has(self, fault: Fault) -> Bools:
+        return (self.faults & fault.value) != 0
 
 
-def reindexed(hypotheses: Array, source: Array, path_size: int = 0) -> Array:
-    """For another window, whose observations take the values of the old ones at `source`."""
-    size = hypotheses["path"].shape[-1]
-    new = np.zeros(len(hypotheses), hypothesis_type(len(source), max(size, path_size)))
-    for name in hypotheses.dtype.names or ():
-        if name != "path":
-            new[name] = hypotheses[name][:, source] if name in _PER_OBSERVATION else hypotheses[name]
-    new["path"][..., :size] = hypotheses["path"][:, source]
-    return new
+class Solution(RecordArray):
+    """What the solver found on its last step."""
+
+    __slots__ = ()
+    evidence = Member()  # log posterior, up to a constant that the window fixes
+    expected_gain = Member()  # the rise in that which further steps predict
+    converged = Member(kind=bool)
+    cov = Member(3, 3)  # of the position
+    antenna_cov = Member(3, 3)  # what unit errors in each element of the response would add to it
+    # The same as seen from the latest observation, in its row's axes, if the whole path is solved for.
+    relative = Member(3)
+    relative_cov = Member(2, 3, 3)
+    velocity_var = Member()  # of the antenna there, per level axis
+    dof = Member()  # the degrees of freedom behind the variance components that `cov` rests on
+    range = Member()  # to the nearest observation
+    drop = Member()  # from the track's plane down to the beacon
+    buried = Member()  # the chance that this is positive
+    slope = Member(2)  # of that plane
+    predicted = Member("rows", 3)
+    misfit = Member("rows")  # as a fraction of the predicted field
+    information = Member("rows")  # what an observation tells that the others do not
+    variance_reduction = Member("rows")  # the share of the horizontal variance that it would remove, if kept
 
 
-def joined(*parts: Array) -> Array:
-    """As `np.concatenate`, which is slow for structured arrays."""
-    raw = [np.ascontiguousarray(part).view(np.uint8) for part in parts]
-    return np.concatenate(raw).view(parts[0].dtype)
+class Hypotheses(Unknowns, Choices, Solution):
+    """Arrays lead with their number, k. One alone has no such axis."""
+
+    __slots__ = ()
+
+    def of(self, state: Constant) -> Floats:
+        return self.raw[state.name]
+
+    def reindexed(self, source: Array, node_size: int = 0) -> Self:
+        """For another window, whose observations take the values of the old ones at `source`."""
+        size = self.path.shape[-1]
+        new = self.zeros(len(self), rows=len(source), node=max(size, node_size))
+        new.path[..., :size] = self.path[:, source]
+        for member in self.members:
+            if "node" not in member.shape:
+                values = self.raw[member.name]
+                new.raw[member.name] = values[:, source] if "rows" in member.shape else values
+        return new
 
 
-_PER_OBSERVATION = {"jitter", "kept", "other", "predicted", "misfit", "worth", "narrowing"}
+CONSTANTS = tuple(member for member in Unknowns.members if isinstance(member, Constant))

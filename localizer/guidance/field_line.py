@@ -10,7 +10,7 @@ from avaloc.arrays import Floats
 from avaloc.frames import antenna_to_world
 from avaloc.records import Flag, Guidance, Pose, Pulse
 
-from ..estimation.observations import rough_range, usable
+from ..estimation import rough_range, usable
 from .advice import Advice
 
 BEHIND_DEG = 135.0  # an arrow that points further round than this means "turn round"

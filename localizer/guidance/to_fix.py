@@ -7,9 +7,7 @@ import numpy as np
 from avaloc.arrays import Floats
 from avaloc.records import Fix, Guidance, Relative
 
-from ..estimation.integrity import CIRCLE95
-from ..estimation.online import OVERHEAD_M, Target
-from ..estimation.whereabouts import Whereabouts
+from ..estimation import CIRCLE95, OVERHEAD_M, AntennaPose, Target
 from ..reasons import Reason
 from .advice import Advice
 from .field_line import wrap
@@ -28,7 +26,7 @@ _LEVERAGE = 0.08  # of the distance: the part of a relative radius that walking 
 _LASTING = (Reason.WIRING, Reason.ANTENNA, Reason.COMPRESSION, Reason.IMU_AXES)
 
 
-def trusted(target: Target, antenna: Whereabouts) -> bool:
+def trusted(target: Target, antenna: AntennaPose) -> bool:
     """Whether the fix is a better guide than the field line."""
     estimate = target.estimate
     radius = math.hypot(
@@ -44,7 +42,7 @@ def to_fix(
     name: str,
     verdict: Fix | Relative,
     victim: Target,
-    antenna: Whereabouts,
+    antenna: AntennaPose,
     pose_error_m: float,
 ) -> Guidance:
     """Bearing and distance to the fix, or, once there, to the side step that would improve it.
@@ -63,7 +61,7 @@ def to_fix(
     )
     reach_m = OVERHEAD_M
     if victim.pulses_overhead:  # hysteresis: a side step must not cancel itself
-        reach_m += estimate.best["range"]
+        reach_m += float(estimate.best.range)
     if advice.side_step and distance < reach_m:
         target = np.array(advice.side_step)
         advice.mode = "side_step"
@@ -83,7 +81,7 @@ def to_fix(
 
 
 def _improvement(
-    verdict: Fix | Relative, victim: Target, antenna: Whereabouts, pose_error_m: float
+    verdict: Fix | Relative, victim: Target, antenna: AntennaPose, pose_error_m: float
 ) -> tuple[float, float] | None:
     """Where to go first, if that pays."""
     estimate, located, radius = victim.estimate, verdict.status == "located", verdict.radius95 or 0.0

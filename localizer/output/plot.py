@@ -19,7 +19,7 @@ from avaloc.arrays import Floats
 from avaloc.errors import InputError
 from avaloc.records import Fix
 
-from ..estimation.integrity import radius95
+from ..estimation import radius95
 from . import wording
 
 MAX_PANELS = 6

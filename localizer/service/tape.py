@@ -10,8 +10,7 @@ from avaloc.records import Beacon, Fix, Pose, PulseId
 from avaloc.settings import Settings
 
 from .. import survey
-from ..estimation.error_map import ErrorMap
-from ..estimation.snow import snow_plane
+from ..estimation import ErrorMap, snow_plane
 from ..reasons import Cause, words
 from .entries import Move, Point, Remove
 from .views import PointView

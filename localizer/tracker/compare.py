@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from avaloc.records import Flag, Pulse
 from avaloc.standard import CARRIER_HZ
 
-from ..estimation.observations import rough_range
+from ..estimation import rough_range
 
 GATE = 5.0  # standard deviations
 CARRIER_FLOOR_HZ = 0.3  # an oscillator's wander from pulse to pulse

@@ -8,11 +8,7 @@ from msgspec.structs import replace
 
 from avaloc.records import Beacon, Fix, Flag, Pulse, PulseId
 
-from ..estimation import account
-from ..estimation.observations import rough_range
-from ..estimation.online import Target
-from ..estimation.sensors import Rig
-from ..estimation.whereabouts import Whereabouts
+from ..estimation import AntennaPose, Rig, Target, rough_range, to_records
 from .doubt import Doubt
 from .online import Tracker
 from .reception import Reception
@@ -62,7 +58,7 @@ class FusedTrack:
     peak_t: float = 0.0  # the strongest field, if any pulse came in tesla
     staged: str = ""
     marked: bool = False
-    antenna: Whereabouts | None = None  # at the `latest` pulse
+    antenna: AntennaPose | None = None  # at the `latest` pulse
     first_ids: list[PulseId] = field(default_factory=list)
     latest_ids: deque[PulseId] = field(default_factory=lambda: deque(maxlen=_KNOWN_PULSES))
     _fix: Fix | None = None  # kept from when it was last asked for, until the next pulse
@@ -150,9 +146,9 @@ class FusedTrack:
     def fix(self) -> Fix:
         """With no name, mark or doubt."""
         if self._fix is None:
-            self._fix = account.fix(self.target, "", self.latest)
+            self._fix = to_records.fix(self.target, "", self.latest)
             if self.antenna and self.antenna.t == self.latest.middle:
-                self._fix.relative = account.relative(
+                self._fix.relative = to_records.relative(
                     self.target_of(self.run), self.run.receiver, self.antenna
                 )
         return self._fix

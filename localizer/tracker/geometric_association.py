@@ -13,9 +13,7 @@ from avaloc import dipole
 from avaloc.arrays import Array, Floats, dot
 from avaloc.records import Pose, Pulse
 
-from ..estimation.initialiser import Initialiser, Trials
-from ..estimation.observations import world_field
-from ..estimation.points import Points
+from ..estimation import ErrorModel, GridSearch, Observations, Points, Trials, world_field
 
 MISFIT_LIMIT = 0.25  # of a moment, relative: beyond it a vector is another beacon's
 
@@ -41,7 +39,7 @@ def misfits(vectors: Sequence[tuple[int, Pulse]], poses: Sequence[Pose], count: 
     for _ in range(count):
         if len(set(points[free])) < _MIN_POINTS:
             return None
-        by_strength = np.flatnonzero(free)[np.argsort(rows["strength"][free])]
+        by_strength = np.flatnonzero(free)[np.argsort(rows.strength[free])]
         anchors = by_strength[[len(by_strength) // 2, 3 * len(by_strength) // 4]]
         _, misfit = min(
             (_consensus(rows, points, free, anchor) for anchor in anchors), key=lambda pair: pair[0]
@@ -55,22 +53,22 @@ def misfits(vectors: Sequence[tuple[int, Pulse]], poses: Sequence[Pose], count: 
     return np.array(columns).T
 
 
-def _consensus(rows: Array, points: Array, free: Array, anchor: int) -> tuple[float, Floats]:
+def _consensus(rows: Observations, points: Array, free: Array, anchor: int) -> tuple[float, Floats]:
     """How little the free vectors agree with the dipole behind one of them, and each vector's misfit."""
     index = np.flatnonzero(free)
     others, heard = np.unique(points[index][points[index] != points[anchor]], return_counts=True)
     others = others[np.argsort(-heard, kind="stable")[:_DEALT]]
     deals = (
-        sorted((anchor, *deal), key=lambda i: -rows["strength"][i])
+        sorted((anchor, *deal), key=lambda i: -rows.strength[i])
         for chosen in itertools.combinations(others, _MIN_POINTS - 1)
         for deal in itertools.product(*(index[points[index] == point] for point in chosen))
     )
     dealt = np.array(list(itertools.islice(deals, _MAX_DEALS)))
-    starts = Initialiser(rows).search(Trials.of(dealt), _STARTS)
+    starts = GridSearch(rows, ErrorModel()).search(Trials.of(dealt), _STARTS)
     if not len(starts.cost):
         return np.inf, np.full(len(rows), np.inf)
-    field = world_field(rows) / rows["strength"].max()
-    moments = dipole.implied_moment(rows["position"] - starts.position[:, None], field)
+    field = world_field(rows) / rows.strength.max()
+    moments = dipole.implied_moment(rows.position - starts.position[:, None], field)
     ours = moments[:, anchor, None]
     power = dot(moments, moments) + dot(ours, ours) + 1e-300
     misfit = np.sqrt(np.maximum(2 - 4 * np.abs(dot(moments, ours)) / power, 0))  # |a ∓ b| over their size

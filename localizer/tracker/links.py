@@ -5,8 +5,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from avaloc.settings.search import SearchSettings
-
+from ..estimation import ErrorModel
 from . import identity
 from .evidence import HANDOVER_S, are_heard_together, weigh
 from .fused_track import FusedTrack, Run
@@ -21,8 +20,8 @@ Pair = tuple[FusedTrack, FusedTrack]  # the older comes first
 
 
 class Links:
-    def __init__(self, settings: SearchSettings) -> None:
-        self._settings = settings
+    def __init__(self, errors: ErrorModel) -> None:
+        self._errors = errors
         self._by_trains: dict[Pair, Evidence] = {}
         self._evidence: dict[Pair, Evidence] = {}  # with what the places say
 
@@ -43,7 +42,7 @@ class Links:
     def with_sites(self, evidence: Evidence, a: Site, b: Site) -> Evidence:
         if evidence.relation is Relation.HANDOVER:  # it may have been turned or picked up just then
             return evidence
-        by_place = same_site(a, b, self._settings)
+        by_place = same_site(a, b, self._errors)
         # Both rest on the same pulses, and so only one counts. Doubt comes first.
         worse, better = sorted((by_place, evidence.field))
         return evidence._replace(field=worse if worse < 1 else better)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from avaloc.records import Beacon, Flag, Pulse
 
-from ..estimation.observations import rough_range
+from ..estimation import rough_range
 from ..guidance.fine import Approach
 from . import compare
 from .evidence import HANDOVER_S, WHOLE_DB

@@ -7,14 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from avaloc import dipole
-from avaloc.arrays import Array, Floats, dot
+from avaloc.arrays import Floats, dot
 from avaloc.records import Fix, Pulse
-from avaloc.settings.search import SearchSettings
 
-from ..estimation import errors
-from ..estimation.integrity import CIRCLE95
-from ..estimation.observations import observation, rough_range, usable, world_field
-from ..estimation.sensors import place_of
+from ..estimation import (
+    CIRCLE95,
+    ErrorModel,
+    Observations,
+    joined,
+    observation,
+    place_of,
+    rough_range,
+    usable,
+    world_field,
+)
 from .evidence import Behaviour, ratio
 
 _TWIN_M = 50.0  # the span of a second unit's place, along each level axis
@@ -44,10 +50,10 @@ class _Disc(NamedTuple):
     radius: float
 
 
-def same_site(a: Site, b: Site, settings: SearchSettings) -> float:
+def same_site(a: Site, b: Site, errors: ErrorModel) -> float:
     """1 if either has no position sensor."""
     a, b = sorted((a, b), key=lambda site: site.fix.radius95 or 0.0 if site.fix else math.inf)
-    ours, theirs = _reach(a, settings), _reach(b, settings)
+    ours, theirs = _reach(a, errors), _reach(b, errors)
     if ours is None or theirs is None:
         return 1.0
     if math.dist(ours.centre, theirs.centre) > 1.5 * (ours.radius + theirs.radius):
@@ -58,24 +64,24 @@ def same_site(a: Site, b: Site, settings: SearchSettings) -> float:
     by_fixes = _overlap(_disc(a.fix), _disc(b.fix)) if b.fix else 1.0
     if by_fixes < 2 * _MISFIT and b.fix and a.fix.status == b.fix.status == "located":
         return _ELSEWHERE
-    by_field = _dipole_ratio(a.fix, b.pulses, settings)
+    by_field = _dipole_ratio(a.fix, b.pulses, errors)
     if by_field is None:
         return by_fixes if by_fixes < 2 * _MISFIT else max(by_fixes, nearby)
     return by_field if by_field < 1 else max(by_field * nearby, by_fixes)
 
 
 def _disc(fix: Fix) -> _Disc:
-    return _Disc((fix.x or 0.0, fix.y or 0.0), max(fix.radius95 or 0.0, errors.ROUGH_POSITION_M))
+    return _Disc((fix.x or 0.0, fix.y or 0.0), max(fix.radius95 or 0.0, ErrorModel.rough_position_m))
 
 
-def _reach(site: Site, settings: SearchSettings) -> _Disc | None:
+def _reach(site: Site, errors: ErrorModel) -> _Disc | None:
     """Where it surely lies: by a `located` fix, or by the strength of its loudest pulse."""
     if site.fix and site.fix.status == "located":
-        return _disc(site.fix)._replace(radius=errors.DISPLACEMENT_M)
+        return _disc(site.fix)._replace(radius=errors.displacement_m)
     discs = [
         _Disc(
             (place.x, place.y),
-            _REACH * rough_range(pulse) + CIRCLE95 * errors.position_error(place, settings),
+            _REACH * rough_range(pulse) + CIRCLE95 * errors.position_error(place),
         )
         for pulse in site.pulses
         if (place := place_of(pulse)) and any(pulse.b)
@@ -90,21 +96,21 @@ def _overlap(a: _Disc, b: _Disc) -> float:
 
 
 @np.errstate(all="ignore")  # wild numbers end as no evidence
-def _dipole_ratio(fix: Fix, pulses: Sequence[Pulse], settings: SearchSettings) -> float | None:
+def _dipole_ratio(fix: Fix, pulses: Sequence[Pulse], errors: ErrorModel) -> float | None:
     """That the fix's dipole gives the pulses' fields, against any dipole about as loud. None if untold."""
-    posed = [observation(p, p.pose, settings) for p in pulses[-_VIEWS:] if p.pose and usable(p)]
+    posed = [observation(p, p.pose, errors) for p in pulses[-_VIEWS:] if p.pose and usable(p)]
     if not posed or fix.cov is None or fix.axis is None:
         return None
-    rows = np.concatenate(posed)
-    offsets = rows["position"] - np.array([fix.x, fix.y, fix.z])  # (n, 3)
+    rows = joined(*posed)
+    offsets = rows.position - np.array([fix.x, fix.y, fix.z])  # (n, 3)
     nearest = float(np.sqrt(dot(offsets, offsets)).min())
-    place_cov = np.array(fix.cov) + np.diag(rows["position_var"].max(axis=0)[[0, 0, 1]])
+    place_cov = np.array(fix.cov) + np.diag(rows.position_var.max(axis=0)[[0, 0, 1]])
     # The radius holds the rival solutions too.
     place_cov += np.eye(3) * max((_disc(fix).radius / CIRCLE95) ** 2 - np.trace(place_cov[:2, :2]) / 2, 0.0)
     place_error = math.sqrt(np.trace(place_cov[:2, :2]) / 2)
     if not place_error < _LINEAR * nearest:
         return None
-    is_scaled = bool(fix.moment and rows["tesla"].all())
+    is_scaled = bool(fix.moment and rows.tesla.all())
     residual, by_place, by_moment, by_rig, noise = _linearised(fix, rows, offsets, is_scaled)
     moment_error = _MOMENT_ERROR + CIRCLE95 * place_error / nearest
     one = np.diag(noise) + by_rig @ by_rig.T + by_place @ place_cov @ by_place.T
@@ -121,7 +127,7 @@ def _dipole_ratio(fix: Fix, pulses: Sequence[Pulse], settings: SearchSettings) -
     return _MISFIT + (1 - _MISFIT) * math.exp(min(log_ratio, 30.0)) if math.isfinite(log_ratio) else None
 
 
-def _linearised(fix: Fix, rows: Array, offsets: Floats, is_scaled: bool) -> tuple[Floats, ...]:
+def _linearised(fix: Fix, rows: Observations, offsets: Floats, is_scaled: bool) -> tuple[Floats, ...]:
     """The residual (3n,), its Jacobians (3n, k) and its own variances, each relative to the field.
 
     The Jacobians are by the beacon's place, its relative moment, and one sigma of each error of the rig.
@@ -140,8 +146,8 @@ def _linearised(fix: Fix, rows: Array, offsets: Floats, is_scaled: bool) -> tupl
     ]
     by_moment = [dipole.static_field(offsets, size * axis) for axis in np.eye(3)]
     by_rig = [(_GAIN if is_scaled else _UNKNOWN_GAIN) * field, _COMPASS_RAD * np.cross([0, 0, 1], field)]
-    noise = _VIEW_ERROR**2 + errors.distortion(np.sqrt(dot(offsets, offsets))) ** 2
-    noise += np.einsum("nii->n", rows["noise"]) / 3
+    noise = _VIEW_ERROR**2 + ErrorModel().distortion(np.sqrt(dot(offsets, offsets))) ** 2
+    noise += np.einsum("nii->n", rows.noise) / 3
     if len(rows) > _VIEWS // 3:  # one pulse may be wild
         misfit = dot(residual, residual)
         noise[misfit.argmax()] += misfit.max()

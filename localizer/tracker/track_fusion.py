@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 from avaloc.records import Flag, Pulse, PulseId
 from avaloc.settings import Settings
 
-from ..estimation.online import Estimator, Target
-from ..estimation.whereabouts import Moment
+from ..estimation import Estimator, RigSnapshot, Target
 from ..numbering import Numbering
 from . import links
 from .evidence import HANDOVER_S, weigh_lapse
@@ -33,7 +32,7 @@ class TrackFusion:
         self.runs: list[Run] = []  # the most recently heard comes last
         self.former_names = FormerNames()
         self._estimator = Estimator(settings)
-        self._links = links.Links(settings.search)
+        self._links = links.Links(self._estimator.errors)
         self._aliases: dict[str, FusedTrack] = {}  # every name that was given
         self._serials = Numbering()
         self._names = Numbering(1)
@@ -136,8 +135,8 @@ class TrackFusion:
         target = self._target(entry, run)
         others = (other.target_of(run) for other in self.entries.values())
         target.add(pulse, pulse.middle + run.offset, run.rig, others)
-        now = Moment(run.rig.number, pulse.middle, run.rig.steps, pulse.pose)
-        entry.antenna = target.whereabouts(run.receiver, now)
+        now = RigSnapshot(run.rig.number, pulse.middle, run.rig.steps, pulse.pose)
+        entry.antenna = target.antenna_pose(run.receiver, now)
 
     def _target(self, entry: FusedTrack, run: Run) -> Target:
         targets = entry.targets

@@ -6,6 +6,7 @@ from collections import Counter
 
 import pytest
 
+from avaloc.localizer import estimation
 from tests.support import ROOT
 
 FOLDERS = {
@@ -31,7 +32,11 @@ FORBIDDEN = {
     "tests/**/*.py": ("benchmarks",),
 }
 # Each imports only earlier ones.
-DSP_FOLDERS = ("frontend", "model", "interference", "fit", "pursuit", "report", "faint")
+ORDERED = {
+    "python_blocks/dsp": "frontend model interference fit pursuit report faint",
+    "localizer/estimation": "record_array states errors linalg inertial data factors solve starts integrity "
+    "survey walk",
+}
 SOURCES = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
 
 
@@ -62,11 +67,23 @@ def test_a_layer_imports_only_what_it_may(pattern):
     assert paths and not found
 
 
-@pytest.mark.parametrize("folder", DSP_FOLDERS)
-def test_a_folder_of_the_detector_imports_only_earlier_ones(folder):
-    names = [name for path in (ROOT / "python_blocks/dsp" / folder).glob("*.py") for name, _ in imports(path)]
-    used = {name.split(".")[3] for name in names if name.startswith("avaloc.blocks.dsp.")}
-    assert names and used <= set(DSP_FOLDERS[: DSP_FOLDERS.index(folder) + 1])
+@pytest.mark.parametrize("top", ORDERED)
+def test_a_folder_imports_only_earlier_ones(top):
+    order = ORDERED[top].split()
+    prefix = package(ROOT / top / "any.py") + "."
+    for rank, part in enumerate(order):
+        paths = [*(ROOT / top).glob(f"{part}.py"), *(ROOT / top / part).glob("*.py")]
+        names = [
+            name.removeprefix(prefix) for p in paths for name, _ in imports(p) if name.startswith(prefix)
+        ]
+        assert paths and {name.split(".")[0] for name in names} <= set(order[: rank + 1]), part
+
+
+def test_the_product_uses_only_what_the_estimator_exports():
+    outside = [path for path in SOURCES if not {"estimation", "scenarios"} & set(path.parts)]
+    prefix = "avaloc.localizer.estimation."
+    used = {name.removeprefix(prefix) for p in outside for name, _ in imports(p) if name.startswith(prefix)}
+    assert used and used <= set(estimation.__all__)
 
 
 def test_imports_are_relative_within_a_folder_and_only_there():

@@ -17,8 +17,7 @@ from scipy.signal import resample_poly
 from avaloc.hardware import calibration
 from avaloc.hardware.audio import cards
 from avaloc.hardware.inventory import sound_cards
-from avaloc.localizer.estimation.batch import fit
-from avaloc.localizer.estimation.points import Points
+from avaloc.localizer.estimation import Points, fit
 from avaloc.settings import Settings
 from tests import standins
 from tests.support import AVALOC, avaloc, avaloc_json, free_port

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from avaloc.errors import InputError
-from avaloc.localizer.estimation.observations import world_field
+from avaloc.localizer.estimation import world_field
 from avaloc.localizer.points_file import read_points
 
 HEADER = "x,y,z,bx,by,bz\n"

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from avaloc.localizer import reasons
-from avaloc.localizer.estimation.batch import fit
-from avaloc.localizer.estimation.points import Points
+from avaloc.localizer.estimation import Points, fit
 from avaloc.localizer.reasons import Cause, Caution, Reason
 from avaloc.scenarios.burials import measure, ring
 from tests.support import ROOT

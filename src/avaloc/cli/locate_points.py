@@ -8,9 +8,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from avaloc.localizer import reasons, survey
-from avaloc.localizer.estimation.error_map import map_of_points
-from avaloc.localizer.estimation.methods import solve_all
-from avaloc.localizer.estimation.points import Points
+from avaloc.localizer.estimation import Points, map_of_points, solve_all
 from avaloc.localizer.output.fixes import report
 from avaloc.localizer.points_file import PointsFile, read_points
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from avaloc.localizer.estimation.points import Points
+from avaloc.localizer.estimation import Points
 
 from ..arrays import Floats
 from ..records import Fix

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from avaloc.localizer.estimation.batch import fit
-from avaloc.localizer.estimation.points import Points
+from avaloc.localizer.estimation import Points, fit
 
 from ..arrays import Floats
 from ..frames import antenna_to_world

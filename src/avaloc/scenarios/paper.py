@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from avaloc.hardware.captures import write_sigmf
 from avaloc.hardware.simulation import Scene, Simulator, Transmitter, Waypoint
-from avaloc.localizer.estimation.batch import fit
-from avaloc.localizer.estimation.mayr import search
+from avaloc.localizer.estimation import fit
+from avaloc.localizer.estimation.survey.mayr import search
 
 from ..arrays import Floats
 from ..dipole import static_field

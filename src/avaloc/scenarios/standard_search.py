@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from avaloc.localizer.estimation.observations import rough_range
+from avaloc.localizer.estimation import rough_range
 from avaloc.localizer.guidance.field_line import along_field_line
 
 from ..arrays import Floats

@@ -13,3 +13,8 @@ class SearchSettings(Section, frozen=True):
     track_error_m: Annotated[float, Meta(ge=0.001, le=100)] = 0.02
     heading_error_deg: Annotated[float, Meta(ge=0.01, le=45)] = 2.0
     tilt_error_deg: Annotated[float, Meta(ge=0.01, le=45)] = 1.0
+    # The IMU's errors, as standard deviations. The defaults are those of phones from 2016.
+    gyro_noise_deg: Annotated[float, Meta(ge=0.001, le=5)] = 0.08  # of the angle after one second
+    gyro_bias_deg_s: Annotated[float, Meta(ge=0.01, le=20)] = 3.5  # an iPhone's is 6
+    accel_noise_m_s: Annotated[float, Meta(ge=0.0005, le=1)] = 0.015  # of the speed after one second
+    accel_bias_m_s2: Annotated[float, Meta(ge=0.001, le=2)] = 0.15

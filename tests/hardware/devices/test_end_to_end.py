@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from avaloc.localizer.estimation.batch import fit
-from avaloc.localizer.estimation.points import Points
+from avaloc.localizer.estimation import Points, fit
 from avaloc.settings import Settings, override
 from tests.standins import FAMILIES, RADIO, Fault
 from tests.support import AVALOC, avaloc, avaloc_json, free_port

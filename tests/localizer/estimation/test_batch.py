@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.spatial.transform import Rotation
 
-from avaloc.localizer.estimation.batch import fit
-from avaloc.localizer.estimation.error_map import map_of_points
-from avaloc.localizer.estimation.integrity import radius95
-from avaloc.localizer.estimation.points import Points
+from avaloc.localizer.estimation.data.points import Points
+from avaloc.localizer.estimation.integrity.assessment import radius95
+from avaloc.localizer.estimation.starts.error_map import map_of_points
+from avaloc.localizer.estimation.survey.batch import fit
 from avaloc.records import LOCATED_RADIUS_M, to_json
 from avaloc.scenarios import honesty
 from avaloc.scenarios.burials import MOMENT_AM2, field, measure, pentagon, ring

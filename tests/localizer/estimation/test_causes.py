@@ -5,8 +5,8 @@ import pytest
 from msgspec.structs import replace
 
 from avaloc.frames import antenna_to_world
-from avaloc.localizer.estimation.batch import fit
-from avaloc.localizer.estimation.points import Points
+from avaloc.localizer.estimation.data.points import Points
+from avaloc.localizer.estimation.survey.batch import fit
 from avaloc.localizer.search import Search
 from avaloc.records import Pose
 from avaloc.scenarios.avalanche import PoseErrors

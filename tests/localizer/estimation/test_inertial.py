@@ -1,7 +1,5 @@
 """The IMU's part of the estimator, against closed forms, differences and the real walks."""
 
-import copy
-
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -9,17 +7,12 @@ from scipy.spatial.transform import Rotation
 from avaloc.dipole import static_field
 from avaloc.frames import antenna_to_world, level_frame, rotation, rotation_vector
 from avaloc.hardware.pose.imu.increments import increments as steps_of
-from avaloc.localizer.estimation import factors, inertial
-from avaloc.localizer.estimation.inertial import BIASES, ImuSteps
-from avaloc.localizer.estimation.inversion import antenna_places
-from avaloc.localizer.estimation.levelling import Leveller
-from avaloc.localizer.estimation.model import Prediction
-from avaloc.localizer.estimation.states import POSE_SIZE, STATES, Fault
-from avaloc.localizer.search import Search
-from avaloc.records import Increments, Motion
-from avaloc.scenarios.pinpointing import bearer, patrol
-from avaloc.scenarios.rigs import Kit
-from avaloc.settings import Settings
+from avaloc.localizer.estimation.errors import ErrorModel
+from avaloc.localizer.estimation.inertial import preintegration
+from avaloc.localizer.estimation.inertial.levelling import Leveller
+from avaloc.localizer.estimation.inertial.preintegration import BIASES, ImuSteps
+from avaloc.localizer.estimation.starts.viterbi import antenna_places
+from avaloc.records import Increments
 
 RATE, RADIUS, G = 0.9, 2.0, 9.807
 
@@ -46,7 +39,9 @@ def test_a_link_follows_a_circle_whatever_the_bias_and_the_lever_arm(start, stop
     gyro, accel, arm = np.array([0.1, -0.03, 0.05]), np.array([0.1, 0.2, -0.1]), (0.1, 0.4, -0.2)
     link = roundabout([*gyro, *accel], arm).link(start, stop, gyro)
     biases, angle = np.array([*accel, *gyro, 0, 0, 0]), RATE * (stop - start)
-    attitude, velocity, way = inertial.propagated(link, np.eye(3), np.array([0, RATE * RADIUS, 0]), biases)
+    attitude, velocity, way = preintegration.propagated(
+        link, np.eye(3), np.array([0, RATE * RADIUS, 0]), biases
+    )
     turn = Rotation.from_euler("z", angle).as_matrix()
     np.testing.assert_allclose(attitude, turn, atol=1e-4)
     np.testing.assert_allclose(velocity, turn @ (0, RATE * RADIUS, 0), atol=3e-3)
@@ -56,9 +51,9 @@ def test_a_link_follows_a_circle_whatever_the_bias_and_the_lever_arm(start, stop
 def test_a_links_derivatives_correct_a_gyro_that_was_off():
     bias, leak = np.array([0.01, -0.02, 0.015]), np.array([0.01, 0.005, -0.01])
     link = roundabout([*(bias + leak * RATE), 0, 0, 0]).link(1.0, 2.5, np.zeros(3))
-    right = inertial.increments(roundabout().link(1.0, 2.5, np.zeros(3)), np.zeros(BIASES))
+    right = preintegration.increments(roundabout().link(1.0, 2.5, np.zeros(3)), np.zeros(BIASES))
     raw, mended = (
-        inertial.increments(link, b) for b in (np.zeros(BIASES), np.array([0, 0, 0, *bias, *leak]))
+        preintegration.increments(link, b) for b in (np.zeros(BIASES), np.array([0, 0, 0, *bias, *leak]))
     )
     for truth, before, after in zip(right, raw, mended, strict=True):
         assert np.abs(after - truth).max() < 0.05 * np.abs(before - truth).max()
@@ -67,7 +62,7 @@ def test_a_links_derivatives_correct_a_gyro_that_was_off():
 def test_nothing_links_across_a_dropout():
     steps = roundabout().extended(Increments(first=170, steps=[(0, 0, 0, 0, 0, 0.49)] * 40))
     assert [
-        bool(steps.link(*span, np.zeros(3))["duration"]) for span in ((6, 7), (7.5, 9), (9, 10), (10, 11))
+        bool(steps.link(*span, np.zeros(3)).duration) for span in ((6, 7), (7.5, 9), (9, 10), (10, 11))
     ] == [
         True,
         False,
@@ -93,53 +88,10 @@ def test_the_leveller_finds_a_real_phones_tilt(shared_data, name):
         np.loadtxt(shared_data / f"walks/{name}.{kind}.csv", delimiter=",", skiprows=1)
         for kind in ("imu", "truth")
     )
-    steps, leveller, errors = ImuSteps(), Leveller(), []
+    steps, leveller, errors = ImuSteps(), Leveller(ErrorModel()), []
     for second in range(1, 60):
         steps = steps.extended(steps_of(imu[:, 0], imu[:, 1:7], range(20 * second - 20, 20 * second)))
         leveller.advance(steps)
         up = antenna_to_world(*truth[50 * second, 4:7])[2]
         errors.append(np.degrees(np.arccos(leveller.attitude(steps, second)[2] @ up)))
     assert np.median(errors[10:]) < 2.5
-
-
-@pytest.fixture(scope="module")
-def solved():
-    """A window with every sensor."""
-    walker, search = bearer(1, Kit(True, "gnss", compass=True), start_m=6.0), Search(Settings())
-    for pulse in patrol(walker, 12):
-        pulse.motion = Motion(imu=pulse.motion.imu, velocity=(0.3, 0.4, 0), pressure_height=pulse.pose.z)
-        search.add(pulse)
-    (entry,) = search._fusion.entries.values()
-    return entry.target.estimate.window, entry.target.estimate.hypotheses[:1]
-
-
-def test_the_factors_slopes_are_their_differences(solved, monkeypatch):
-    window, h = solved
-    monkeypatch.setattr(factors.errors, "student", lambda score, dof: (1 + 0 * score, 0 * score))
-    prior, row = factors.course_prior(window, h), 4
-    assert len(window.path_columns) == h["path"].shape[-1]
-    for column in window.path_columns:
-        up, down = h.copy(), h.copy()
-        up["path"][0, row, column] += 1e-6
-        down["path"][0, row, column] -= 1e-6
-        change = (
-            factors.course_prior(window, up).innovation - factors.course_prior(window, down).innovation
-        )[0] / 2e-6
-        slopes = np.array([prior.own[0, row, :, column], prior.before[0, row + 1, :, column]])
-        assert np.abs(change[row : row + 2] - slopes).max() < 0.06 * np.abs(slopes).max(), column
-
-
-@pytest.mark.parametrize("state", ["mounting", "delay"])
-def test_the_fields_slopes_by_the_imus_mounting_and_delay_are_its_differences(solved, state):
-    window, h = copy.deepcopy(solved)
-    h["faults"] = Fault.DELAY | Fault.MOUNTING
-    jacobian, owners = Prediction(window, h).jacobian()
-    names = list(owners)
-    first = POSE_SIZE + sum(owners[name] * STATES[name][1] for name in names[: names.index(state)])
-    for element in range(STATES[state][1]):
-        moved = h.copy()
-        moved[state][0, 0, element] += 1e-6
-        change = (Prediction(window, moved).field - Prediction(window, h).field).real / 1e-6
-        np.testing.assert_allclose(
-            jacobian[..., first + element].real, change, atol=0.03 * np.abs(change).max()
-        )

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from avaloc.localizer.estimation.mayr import MAX_POINTS, mayr, search
-from avaloc.localizer.estimation.points import Points
+from avaloc.localizer.estimation.data.points import Points
+from avaloc.localizer.estimation.survey.mayr import MAX_POINTS, mayr, search
 from avaloc.scenarios.burials import measure, pentagon, ring
 from avaloc.scenarios.paper import mayr_errors, peak_offset
 

@@ -9,14 +9,17 @@ from scipy.spatial.transform import Rotation
 from avaloc.dipole import full_field, major_axis
 from avaloc.hardware.simulation import Ground, Transmitter
 from avaloc.hardware.simulation.scene import beacon_field
-from avaloc.localizer.estimation import solver, variances
+from avaloc.localizer.estimation.data.observations import observation
+from avaloc.localizer.estimation.data.window import Window
+from avaloc.localizer.estimation.errors import ErrorModel
+from avaloc.localizer.estimation.factors.field import white_errors
+from avaloc.localizer.estimation.factors.field_model import Prediction
 from avaloc.localizer.estimation.linalg import Tridiagonal, inverse_root
-from avaloc.localizer.estimation.model import Prediction
-from avaloc.localizer.estimation.observations import observation
-from avaloc.localizer.estimation.online import Estimator
-from avaloc.localizer.estimation.places import blank
-from avaloc.localizer.estimation.states import POSE_SIZE, STATES, Fault
-from avaloc.localizer.estimation.window import Window
+from avaloc.localizer.estimation.record_array import joined
+from avaloc.localizer.estimation.solve import gauss_newton
+from avaloc.localizer.estimation.starts.places import blank
+from avaloc.localizer.estimation.states import CONSTANTS, POSE_SIZE, Fault, Unknowns
+from avaloc.localizer.estimation.walk.target import Estimator
 from avaloc.records import Pose, Pulse
 from avaloc.scenarios.walks import Outing, zigzag
 from avaloc.settings import Settings
@@ -29,11 +32,11 @@ def problem(places, heading=0.0, pitch=0.0, b_quad=None):
     """Observations of 1 nT, so that predictions are in nT, and the true hypothesis."""
     pulse = Pulse(b=[1e-9, 0, 0], b_cov=[[0] * 3] * 3, b_quad=b_quad, **UNIT)
     poses = [Pose(x=x, y=y, z=z, heading=heading, pitch=pitch) for x, y, z in places]
-    rows = np.concatenate([observation(pulse, pose, Settings().search) for pose in poses])
-    rows["time"] = rows["serial"] = np.arange(len(rows))
-    window = Window(rows, Settings().solver, walking=True)
+    rows = joined(*(observation(pulse, pose, ErrorModel()) for pose in poses))
+    rows.time = rows.serial = np.arange(len(rows))
+    window = Window(rows, ErrorModel(), walking=True)
     h = blank(window, 1)
-    h["position"], h["moment"] = POSITION, MOMENT
+    h.position, h.moment = POSITION, MOMENT
     return window, h
 
 
@@ -43,7 +46,7 @@ def test_near_field_is_magpylibs_seen_by_a_biased_compass():
     # The compass reads 47° while the antenna points to 40°.
     expected = Rotation.from_euler("ZX", [-40, 10], degrees=True).inv().apply(world)
     window, h = problem(places, 47, 10)
-    h["mounting"][..., 0] = np.radians(7)
+    h.mounting[..., 0] = np.radians(7)
     np.testing.assert_allclose(1e-9 * Prediction(window, h).field[0], expected, rtol=1e-6)
 
 
@@ -51,7 +54,7 @@ def test_with_its_radiation_the_far_field_is_the_full_field():
     places = np.array([[40.0, 10, 0], [-20, 35, 5], [0, -45, -10]])
     expected = major_axis(full_field(places - POSITION, MOMENT))
     window, h = problem(places)
-    h["distortion"][..., -1] = 1
+    h.distortion[..., -1] = 1
     error = 1e-9 * Prediction(window, h).field[0] - expected
     assert np.all(np.linalg.norm(error, axis=1) < 0.02 * np.linalg.norm(expected, axis=1))
 
@@ -59,7 +62,7 @@ def test_with_its_radiation_the_far_field_is_the_full_field():
 def test_over_ground_it_predicts_both_axes_of_the_simulators_ellipse():
     under = Ground(conductivity=5e-3, z=-2.5, slope=(0.2, -0.3))
     window, h = problem(places := np.array([[8.0, 3, 1], [-5, 9, -2], [1, 1, 0]]), b_quad=[0, 0, 0])
-    h["ground"], h["distortion"][..., -1] = (np.log(5e-3), np.log(under.clearance(POSITION)), 0.2, -0.3), 1
+    h.ground, h.distortion[..., -1] = (np.log(5e-3), np.log(under.clearance(POSITION)), 0.2, -0.3), 1
     beacon = Transmitter(position=tuple(POSITION), moment=tuple(MOMENT))
     truths = beacon_field(beacon, np.hstack([places, 0 * places]), under)
     for ours, true in zip(1e-9 * Prediction(window, h).field[0], truths, strict=True):
@@ -68,26 +71,24 @@ def test_over_ground_it_predicts_both_axes_of_the_simulators_ellipse():
         assert np.linalg.norm(ours - turned) < 0.005 * np.linalg.norm(true)
 
 
-@pytest.mark.parametrize("state", STATES)
+@pytest.mark.parametrize("state", CONSTANTS, ids=lambda state: state.name)
 def test_each_states_columns_are_its_finite_differences(state):
     # Amplifiers compress only the near field, where it is hardly elliptical.
-    reach, b_quad = (2, None) if state == "limit" else (9, [0, 0, 0])
+    reach, b_quad = (2, None) if state is Unknowns.limit else (9, [0, 0, 0])
     random = np.random.default_rng(1)
     window, h = problem(random.uniform(-reach, reach, (6, 3)) * (1, 1, 0.1), 130, -8, b_quad)
-    window.rows["antenna"][::2] = 1
-    window.rows["velocity"] = np.random.default_rng(2).normal(0, 0.5, (6, 3))
-    h["faults"] = Fault.MOVING | Fault.SWITCH | (Fault.COMPRESSION if state == "limit" else 0)
-    h["other"][:, 3:], h["other_moment"], h["limit"] = True, MOMENT[::-1], np.log(1e-10)
-    h["ground"], h["velocity"], h["phase"] = (np.log(6e-3), 0.2, 0.3, -0.2), 0.1, (0.05, -0.1, 0)
-    h["response"], h["mounting"][..., 0], h["wiring"] = random.normal(0, 0.05, 9), 0.3, 5
+    window.rows.antenna[::2] = 1
+    window.rows.velocity = np.random.default_rng(2).normal(0, 0.5, (6, 3))
+    h.faults = Fault.MOVING | Fault.SWITCH | (Fault.COMPRESSION if state is Unknowns.limit else 0)
+    h.other[:, 3:], h.other_moment, h.limit = True, MOMENT[::-1], np.log(1e-10)
+    h.ground, h.velocity, h.phase = (np.log(6e-3), 0.2, 0.3, -0.2), 0.1, (0.05, -0.1, 0)
+    h.response, h.mounting[..., 0], h.wiring = random.normal(0, 0.05, 9), 0.3, 5
     jacobian, owners = Prediction(window, h).jacobian()
-    start = POSE_SIZE + sum(
-        owners[name] * STATES[name][1] for name in list(owners)[: list(owners).index(state)]
-    )
-    for column, element in enumerate(np.ndindex(owners[state], STATES[state][1]), start):
+    start = POSE_SIZE + sum(owners[name] * name.size for name in list(owners)[: list(owners).index(state)])
+    for column, element in enumerate(np.ndindex(owners[state], state.size), start):
         ahead, behind = h.copy(), h.copy()
-        ahead[state][0][element] += 1e-6
-        behind[state][0][element] -= 1e-6
+        ahead.of(state)[0][element] += 1e-6
+        behind.of(state)[0][element] -= 1e-6
         slope = (Prediction(window, ahead).field - Prediction(window, behind).field) / 2e-6
         assert np.abs(jacobian[..., column] - slope).max() < 1e-4 * np.abs(slope).max()
 
@@ -96,9 +97,7 @@ def test_white_errors_match_simulated_pose_noise():
     random, place, count = np.random.default_rng(2), np.array([1.0, 1.0, 0.5]), 4000
     window, h = problem([place], 70)
     prediction = Prediction(window, h)
-    loadings, _, _ = variances.white_errors(
-        window, h, prediction.field, prediction.jacobian()[0][..., :POSE_SIZE]
-    )
+    loadings, _, _ = white_errors(window, h, prediction.field, prediction.jacobian()[0][..., :POSE_SIZE])
     places = place + random.normal(0, (0.02, 0.02, 0.03), (count, 3))
     world = magpylib.misc.Dipole(moment=MOMENT, position=POSITION).getB(places)
     angles = random.normal((-70, 0, 0), (2, 1, 1), (count, 3))
@@ -131,8 +130,8 @@ def test_the_foretold_gain_of_a_pulse_is_what_it_brings():
     for pulse, _ in Outing(zigzag, seconds=14).pulses(3):
         target.add(pulse, pulse.t, rig)
     window, h = target.estimate.window, target.estimate.hypotheses[[0, 0]]
-    h["kept"][0, -1] = False
-    before, after = solver.step(window, h, tolerance=0, sift=False)
-    brought = 1 - np.trace(after["cov"][:2, :2]) / np.trace(before["cov"][:2, :2])
+    h.kept[0, -1] = False
+    before, after = gauss_newton.step(window, h, tolerance=0, sift=False)
+    brought = 1 - np.trace(after.cov[:2, :2]) / np.trace(before.cov[:2, :2])
     assert brought > 0.1
-    assert before["narrowing"][-1] == pytest.approx(brought, abs=0.02)
+    assert before.variance_reduction[-1] == pytest.approx(brought, abs=0.02)

@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 
 from avaloc.blocks.receiver import detect
 from avaloc.hardware.simulation import Ground, Scene, Transmitter, Waypoint
-from avaloc.localizer.estimation.online import Estimator
+from avaloc.localizer.estimation.walk.target import Estimator
 from avaloc.localizer.survey import SurveyPoint, locate_survey
 from avaloc.records import Pose
 from avaloc.scenarios.avalanche import PoseErrors

@@ -1,0 +1,1 @@
+"""The radius, the rule for `located`, and the reasons against it."""

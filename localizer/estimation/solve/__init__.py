@@ -1,0 +1,1 @@
+"""Gauss-Newton for many hypotheses at once, and their ranking by evidence."""

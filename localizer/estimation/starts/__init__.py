@@ -1,0 +1,1 @@
+"""Fresh hypotheses: of where the beacon is, and of what is wrong."""
