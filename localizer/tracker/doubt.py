@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 
 from avaloc.records import Flag, Pulse
-from avaloc.standard import MAX_PERIOD_S, MIN_PERIOD_S
+from avaloc.standard import CARRIER_HZ, CARRIER_TOLERANCE_HZ, MAX_PERIOD_S, MIN_OFF_S, MIN_PERIOD_S
 
 from . import compare
 from .signature import LONGEST_PERIOD_S, SHORTEST_PERIOD_S, PriEstimate
@@ -27,7 +27,9 @@ _SHORTEST_PAUSE_S = 0.25  # the standard asks for 0.4
 _CARRIER_DB = -20.0  # between pulses. Old beacons leak at −40 dB or less
 _CARRIED_SHARE = 1 / 3  # of the pulses. Noise makes a weak beacon's seem so once in 30
 _SLOWEST_S = 2.1 * MAX_PERIOD_S  # slower than a beacon of which every other pulse is hidden
-_ROAMING_HZ = 80.0  # more than the pieces of any pulse that sweeps differ by
+_ROAMING_HZ = 20.0  # more than a cooling crystal drifts in half a minute
+_GROSS_ROAMING_HZ = 2 * CARRIER_TOLERANCE_HZ  # further than any two legal carriers lie apart
+_PERIOD_SLACK_S = 0.02
 _FASTEST_S = 0.6  # between two pulses of one transmitter, with room for one that sends too fast
 _OFFBEAT_S = 0.015
 _ONE_CARRIER_HZ = 0.5  # two crystals agree so well once in 70 times
@@ -64,7 +66,7 @@ def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], rhythm: PriEstimate) -> Do
         (sum(itertools.starmap(differ_in_width, itertools.pairwise(own))), _WIDTH_SHARE),
     )
     silences = sum(_falls_silent(*pair, period) for pair in itertools.pairwise(own))
-    if period * rhythm.stride < MIN_PERIOD_S and _roams(own):  # either alone may be a faulty beacon
+    if _departures(whole, carrier_hz, period * rhythm.stride) > 1:
         return Doubt.IRREGULAR
     if period * rhythm.stride > _SLOWEST_S or (rhythm.is_loose and _is_erratic(own)):
         return Doubt.IRREGULAR
@@ -77,10 +79,20 @@ def doubt(own: Sequence[Pulse], kin: Sequence[Pulse], rhythm: PriEstimate) -> Do
     return None
 
 
-def _roams(own: Sequence[Pulse]) -> bool:
+def _departures(own: Sequence[Pulse], carrier_hz: float, period: float) -> int:
+    """In how many ways it departs from the standard. One may be a faulty beacon. A gross one counts twice."""
     carriers_hz = sorted(pulse.freq_hz for pulse in own)
     strays = len(own) // 8
-    return carriers_hz[-1 - strays] - carriers_hz[strays] > _ROAMING_HZ
+    roaming_hz = carriers_hz[-1 - strays] - carriers_hz[strays]
+    return sum(
+        (
+            abs(carrier_hz - CARRIER_HZ) > CARRIER_TOLERANCE_HZ,
+            roaming_hz > _ROAMING_HZ,
+            roaming_hz > _GROSS_ROAMING_HZ,
+            period < MIN_PERIOD_S - _PERIOD_SLACK_S,
+            period < MIN_OFF_S,
+        )
+    )
 
 
 def is_offbeat(other: Pulse, own: Sequence[Pulse], period: float) -> bool:

@@ -195,3 +195,11 @@ def test_a_wandering_carrier_that_is_keyed_too_fast_is_no_sure_beacon(period, sw
         "m", round(15 / period), period=period, snr_db=21, offset=lambda t: swing_hz * np.sin(1.3 * t)
     )
     assert [found for found, _ in group(heard, 15) if not found.doubt] == []
+
+
+@pytest.mark.parametrize(
+    ("offset_hz", "period", "is_doubted"), [(150, 1.0, False), (10, 0.55, False), (150, 0.55, True)]
+)
+def test_one_fault_may_be_a_beacons_but_two_are_doubted(offset_hz, period, is_doubted):
+    ((found, _),) = group(train("a", 12, offset=offset_hz, period=period))
+    assert bool(found.doubt) == is_doubted
