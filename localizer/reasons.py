@@ -67,6 +67,7 @@ class Caution(Code):
     TRACK = enum.auto()
     DELAY = enum.auto()
     MOUNTING = enum.auto()
+    RESPONSE = enum.auto()
     INVERTED = enum.auto()
     WEAK_MOMENT = enum.auto()
     STRONG_MOMENT = enum.auto()
@@ -186,6 +187,7 @@ _WORDS: dict[str, str | Callable[..., str]] = {
     "keep it away from steel and magnets",
     Caution.TRACK: "the track is rougher than stated: check the position's quality",
     Caution.DELAY: "the sensors' times are {seconds:+.2f} s off the capture's: check clocks and latency",
+    Caution.RESPONSE: "the antenna's response is {error:.0%} off, which is allowed for: calibrate it",
     Caution.MOUNTING: "the IMU is mounted {degrees:.0f}° off the antenna's axes",
     Caution.INVERTED: "the spectrum seems inverted: check whether I and Q are swapped",
     Caution.WEAK_MOMENT: _moment("below", "a shielded beacon"),

@@ -35,6 +35,7 @@ SILENT_S = 6.0  # after which a field line is too old to follow
 _PERSISTENT = 3  # blends within that time. One or two come of any overlap between known beacons
 _GUIDING_PULSES = 8
 _IMU_LAG_S = 0.5  # an IMU that is further behind than this has fallen silent
+_MISSED_S = 3.0  # two pulses: after that, a step to the side would teach nothing
 _STALE_S = 1.5  # a period: for longer, the antenna cannot be taken to be where it last was
 
 
@@ -151,7 +152,7 @@ class Search:
         With the `motion` of a heartbeat, the IMU carries it on from that pulse. It leads to one `among`
         those named, by default the unmarked, and to the `chosen` one whenever it can.
         """
-        run, now = self._moment(receiver, pose, t, motion)
+        run, now = self._snapshot(receiver, pose, t, motion)
         entries = [_heard_by(run, line) for line in self._fusion.lines.values()]
         unmarked = [e for e in entries if (not e.marked if among is None else e.name in among)]
         leads = [
@@ -180,7 +181,7 @@ class Search:
         self, receiver: str, pose: Pose | None = None, t: float | None = None, motion: Motion | None = None
     ) -> Pose | None:
         """Where that searcher is on the fixes' map, which with no position sensor is a local one."""
-        run, now = self._moment(receiver, pose, t, motion)
+        run, now = self._snapshot(receiver, pose, t, motion)
         if now.pose or run is None:
             return now.pose
         if run.rig.is_placed:
@@ -225,11 +226,12 @@ class Search:
             fix.lat, fix.lon, fix.height = geodesy.geodetic(fix.x, fix.y, fix.z, self.origin)
         return fix
 
-    def _moment(
+    def _snapshot(
         self, receiver: str, pose: Pose | None, t: float | None, motion: Motion | None
     ) -> tuple[Run | None, RigSnapshot]:
         run = next((run for run in reversed(self._fusion.runs) if run.receiver == receiver), None)
-        steps = (run.rig.steps if run else ImuSteps()).extended(motion.imu if motion else None)
+        news = motion.imu if motion else None
+        steps = run.rig.steps_with(news) if run else ImuSteps().extended(news)
         at = 0.0 if run is None else max(run.last.middle, t or 0.0) if pose or motion else run.last.middle
         if steps and steps.stop * IMU_STEP_S > at - _IMU_LAG_S:
             at = steps.stop * IMU_STEP_S
@@ -249,7 +251,8 @@ class Search:
             blind = pose is not None and not any(map(usable, fields))
             if verdict.status == "located" or (not doubt and (to_fix.trusted(target, antenna) or blind)):
                 error = target.estimate.window.errors.position_error(pose) if pose and by_map else 0.0
-                advice = to_fix.to_fix(receiver, entry.name, verdict, target, antenna, error)
+                is_heard = run not in entry.receptions or any(now.t - p.t < _MISSED_S for p in pulses)
+                advice = to_fix.to_fix(receiver, entry.name, verdict, target, antenna, error, is_heard)
                 if target.estimate.window.is_placed or not field_line.leads_away(advice, fields, by_imu):
                     return advice
         if not pulses:

@@ -28,7 +28,7 @@ class ErrorModel:
         (Fault.COMPASS_BIAS, 0.02),
         (Fault.COMPASS_WANDER, 0.05),
         (Fault.TRACK, 0.01),
-        (Fault.ANTENNA, 0.01),
+        (Fault.ANTENNA, 0.1),
         (Fault.COMPRESSION, 1e-3),
         (Fault.IQ_SWAP, 0.01),
         (Fault.SWITCH, 1e-3),
@@ -39,7 +39,8 @@ class ErrorModel:
     )
     wiring_odds: float = 1e-3  # for each wrong one
     verified_wiring_odds: float = 1e-6
-    verified_antenna: float = 0.1  # on the odds of its fault
+    calibrated_antenna: float = 0.01  # on the odds of its fault
+    surveyed_antenna: float = 0.1  # likewise: a few points could blame the antenna for anything
     outlier_odds: float = 0.01  # for each observation
     switch_odds: float = 0.02  # for each further change of the transmitter's antenna
     above_snow_odds: float = 1e-5
@@ -81,6 +82,8 @@ class ErrorModel:
     # The antenna.
     antenna_error: float = _SOLVER.antenna_error
     faulty_response: float = 0.1  # each element
+    faulty_phase_rad: float = math.radians(15)  # of rods that were tuned by hand
+    faulty_quadrature: float = 0.04  # and of their coupling
     log_gain: float = 0.07  # between two that read in tesla
     free_log_gain: float = 3.0  # between any others
     phase_rad: float = math.radians(4)
@@ -134,12 +137,31 @@ class ErrorModel:
     bumps_m: float = 0.06  # the snow's own height, per √m walked
     slope_walk: float = 0.03  # and its slope
     path_dof: float = 4.0  # stumbles, gusts and changes of satellite have long tails
+    standing_m: float = 0.15  # how far the antenna strays while its bearer stands
+    shuffle_m: float = 0.004  # and how far the feet do, per √s
+    resting_m: float = 0.002  # and while it lies on the snow
+    arm_m: float = 0.6  # about which it then turns
+    hand_sway_m: float = 0.04  # level, about the place where one stands
+    sway_s: float = 2.0  # for which that stays alike
+
+    # The antenna's height over the snow, and the snow. These are judgements: no track in debris was at hand.
+    sway_m: float = 0.06
+    placing_error: float = 0.02  # of the range, where the field places the antenna
+    posture_odds: float = 1.0  # that it changes near a victim
+    kneeling_share: float = 0.6  # of the carrying height, by which the antenna goes down
+    kneeling_spread_m: float = 0.2
+    debris_m: float = 0.1
+    debris_length_m: float = 0.8
+    undulation_m: float = 0.3
+    undulation_length_m: float = 8.0
 
     # The sensors against the antenna.
     timing_m: float = 0.005  # by the sensors' timing, and by the rig's flexing
     timing_deg: float = 0.3
     mounting_deg: float = 1.5
     faulty_mounting_deg: float = 10.0
+    lever_arm_m: float = 0.15  # that nobody has stated: a phone belongs half a metre from the rods
+    lever_arm_walk_m: float = 0.001  # per √s
     delay_s: float = 0.01
     faulty_delay_s: float = 0.15  # a receiver's latency, if nobody has stated it
 

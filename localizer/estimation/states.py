@@ -58,7 +58,8 @@ class Node(enum.Enum):
     ATTITUDE = "heading, then tilt", 3
     VELOCITY = "of the antenna", 3, Turning.VECTOR
     SLOPE = "of the snow", 2, Turning.GRADIENT
-    BIASES = "of the IMU, as inertial/preintegration.py has them", 9
+    BIASES = "of the IMU, as inertial/preintegration.py has them", 12
+    SWAY = "level, of the antenna about the place where its bearer stands", 2, Turning.GRADIENT
     GNSS = "the error of its position", 3
     GNSS_RATE = "how that changes", 3
     COMPASS = "its error", 1, Turning.BEARING
@@ -173,6 +174,7 @@ class Solution(RecordArray):
     slope = Member(2)  # of that plane
     predicted = Member("rows", 3)
     misfit = Member("rows")  # as a fraction of the predicted field
+    field_dof = Member("rows")  # how many of a node's coordinates the field, and no other sensor, determines
     information = Member("rows")  # what an observation tells that the others do not
     variance_reduction = Member("rows")  # the share of the horizontal variance that it would remove, if kept
 

@@ -44,6 +44,7 @@ def to_fix(
     victim: Target,
     antenna: AntennaPose,
     pose_error_m: float,
+    is_heard: bool,
 ) -> Guidance:
     """Bearing and distance to the fix, or, once there, to the side step that would improve it.
 
@@ -56,9 +57,8 @@ def to_fix(
     advice.relative = verdict if isinstance(verdict, Relative) else None
     if any(reason.code == Reason.MIRROR for reason in verdict.reason_codes):
         Advice.TURN.give(advice)
-    advice.side_step = (
-        _improvement(verdict, victim, antenna, pose_error_m) if distance < _SIDE_STEP_REACH_M else None
-    )
+    if is_heard and distance < _SIDE_STEP_REACH_M:
+        advice.side_step = _improvement(verdict, victim, antenna, pose_error_m)
     reach_m = OVERHEAD_M
     if victim.pulses_overhead:  # hysteresis: a side step must not cancel itself
         reach_m += float(estimate.best.range)
@@ -97,7 +97,8 @@ def _improvement(
     asked = victim.pulses_overhead
     if not (located or hopeless) and asked >= patience + _RESPITE:
         asked -= patience + _RESPITE
-    if asked >= patience or (located and radius <= SHARP_M):
+    was_sharp = estimate.least_radius <= SHARP_M + _LEVERAGE * ARRIVED_M  # so "dig" may have been said
+    if asked >= patience or (located and (radius <= SHARP_M or was_sharp)):
         return None
     return (
         circle_step(estimate, antenna) if estimate.window.navigated else side_step(estimate, here, least_gain)

@@ -28,7 +28,7 @@ _CAUTIONS = {
     "odd_strength": "WEAK_MOMENT STRONG_MOMENT",
     "twins": "AMBIGUOUS",
     "doubtful": "DOUBTFUL",
-    "": "SWITCHED OUTLIERS TRACK DELAY MOUNTING INVERTED THINNED",  # the fit has allowed for these
+    "": "SWITCHED OUTLIERS TRACK DELAY MOUNTING RESPONSE INVERTED THINNED",  # the fit has allowed for these
 }
 REASONS: dict[str, str] = {Reason[name]: plain for plain, names in _REASONS.items() for name in names.split()}
 CAUTIONS: dict[str, str] = {

@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from avaloc.arrays import Array, Floats, apply, dot, transposed
 from avaloc.dipole import MU0_4PI
 from avaloc.frames import antenna_to_world
-from avaloc.records import Pose, Pulse
+from avaloc.records import Flag, Pose, Pulse
 from avaloc.standard import TYPICAL_MOMENT_AM2
 
 from ..errors import ErrorModel
@@ -25,6 +26,7 @@ class Observations(RecordArray):
     antenna = Member(kind=int)  # shares a gain, a wiring and a mounting
     platform = Member(kind=int)  # shares the errors of a path
     tesla = Member(kind=bool)
+    calibrated = Member(kind=bool)
     verified = Member(kind=bool)  # the wiring is, by a calibration or an earlier turn
     share = Member()  # 1/k for each of k readings that repeat the same errors
     # The field, in the antenna frame. All but `strength` are fractions of it.
@@ -33,6 +35,7 @@ class Observations(RecordArray):
     quadrature = Member(3)
     has_quadrature = Member(kind=bool)
     noise = Member(3, 3)  # covariance
+    unheard = Member(3, 3)  # projects on the directions that no live rod covers
     level = Member()  # the part that is surely not noise
     range = Member()  # that a legal beacon of this strength would have; zero if not known
     # The pose, as the sensors give it.
@@ -91,8 +94,12 @@ def observation(pulse: Pulse, pose: Pose, errors: ErrorModel) -> Observations:
         np.array([pulse.b_quad or [math.nan] * 3]),
         pulse.unit,
     )
-    row.verified, row.range = pulse.calibrated, rough_range(pulse)
+    row.calibrated = row.verified = pulse.calibrated
+    row.range = rough_range(pulse)
     row.position_var, row.attitude_var = errors.pose_variances(pose)
+    if pulse.dead_channels:  # a calibration mixes the channels, so only `b_cov` shows where they point
+        dead = np.linalg.eigh(row.noise[0])[1][:, -len(pulse.dead_channels) :]
+        row.unheard = dead @ dead.T
     if pulse.motion and pulse.motion.velocity:
         row.velocity = pulse.motion.velocity
     if pulse.motion and pulse.motion.clearance is not None:
@@ -103,6 +110,12 @@ def observation(pulse: Pulse, pose: Pose, errors: ErrorModel) -> Observations:
 def usable(pulse: Pulse) -> bool:
     """Whether the pulse has a field vector to go by."""
     return pulse.locatable and math.hypot(*pulse.b) > _MIN_STRENGTH
+
+
+def lacks_one_rod(pulse: Pulse) -> bool:
+    """Whether that is all that keeps it from being `usable`."""
+    flags = [flag for flag in pulse.flags if flag != Flag.DEAD_CHANNEL]
+    return len(pulse.dead_channels) == 1 and usable(replace(pulse, flags=flags))
 
 
 def rough_range(pulse: Pulse) -> float:

@@ -45,7 +45,7 @@ class Points:
 
         b = np.asarray(b, dtype=float).reshape(n, 3)
         rows = observations(places, each(attitudes, 3), b, each(b_cov, 3, 3), each(b_quad, 3), unit)
-        rows.verified = calibrated
+        rows.calibrated = rows.verified = calibrated
         return cls(np.array([str(i + 1) for i in range(n)] if names is None else names, dtype=object), rows)
 
     def __len__(self) -> int:

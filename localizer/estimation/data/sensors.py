@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from avaloc.arrays import Bools, Floats
-from avaloc.records import Motion, Pose, Pulse
+from avaloc.records import Increments, Motion, Pose, Pulse
 
 from ..errors import ErrorModel
 from ..inertial.levelling import Leveller
-from ..inertial.preintegration import ImuSteps, PreintegratedImu
+from ..inertial.preintegration import GYRO, LEVER_ARM, ImuSteps, PreintegratedImu
 from ..record_array import Member, Nested, RecordArray
 from .observations import Observations
 
@@ -21,9 +21,12 @@ class Sensed(RecordArray):
     t = Member()  # on the run's clock
     company = Member(kind=int)  # the same for rigs that are carried together
     link = Nested(PreintegratedImu)  # from the row before
+    sway_m = Member()  # how far it may have strayed since then, if it has stayed; else zero
+    is_standing = Member(kind=bool)  # its bearer has not taken a step since then
     gravity = Member(3)  # up, in the antenna's axes, by the IMU
     gyro_bias = Member(3)  # as believed beforehand
     gyro_bias_sigma = Member()
+    lever_arm = Member(3)  # likewise, beyond the stated one
     position = Member(3)
     pressure_height = Member()
     north = Member(3)  # in the antenna's axes: the compass takes its level part for north
@@ -38,8 +41,9 @@ class Rig:
         self._errors = errors
         self.number = number
         self.steps, self.leveller = ImuSteps(), Leveller(errors)
+        self._previewed = self.steps  # for guidance alone: a journal has no heartbeats
         self.is_placed = False  # it has had a position in the world
-        self._learnt_bias: Floats | None = None
+        self._learnt: Floats | None = None
 
     def hear(self, pulse: Pulse) -> None:
         self.is_placed |= place_of(pulse) is not None
@@ -47,9 +51,17 @@ class Rig:
             self.steps = self.steps.extended(pulse.motion.imu)
             self.leveller.advance(self.steps)
 
-    def learn(self, gyro_bias: Floats) -> None:
+    def steps_with(self, news: Increments | None) -> ImuSteps:
+        """With those of a heartbeat. It holds only the latest, so earlier ones must bridge a silence."""
+        if news is None:
+            return self.steps
+        self._previewed = self.steps.extended(news).filled_from(self._previewed)
+        return self._previewed
+
+    def learn(self, biases: Floats) -> None:
         """From a located beacon, for the next."""
-        self._learnt_bias = self.leveller.gyro_bias = gyro_bias.copy()
+        self._learnt = biases.copy()
+        self.leveller.gyro_bias = biases[GYRO].copy()
 
     def sensed(self, pulse: Pulse, row: Observations) -> Sensed:
         """For the pulse's observation `row`, with no link yet. The row gains its rate of turn."""
@@ -69,8 +81,9 @@ class Rig:
             sensed.gravity = attitude[2]
         row.rate = self.steps.rate(pulse.middle)
         sensed.gyro_bias = self.leveller.gyro_bias
-        if self._learnt_bias is not None:
-            sensed.gyro_bias = self._learnt_bias
+        if self._learnt is not None:
+            sensed.lever_arm = self._learnt[LEVER_ARM]
+            sensed.gyro_bias = self._learnt[GYRO]
             sensed.gyro_bias_sigma = self._errors.learnt_gyro_bias
         return sensed
 

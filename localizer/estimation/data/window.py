@@ -12,6 +12,7 @@ from avaloc.frames import heading_of
 from ..errors import ErrorModel
 from ..inertial.preintegration import PreintegratedImu
 from ..states import NODE_SIZE, PATH_SIZE, Component, Hypotheses, Node
+from .marginal import Marginal
 from .observations import Observations
 from .sensors import Sensed, measured
 
@@ -28,6 +29,7 @@ class Window:
     errors: ErrorModel
     walking: bool = False
     sensed: Sensed = field(default_factory=lambda: Sensed.zeros(0))  # for each row, or for none
+    marginal: Marginal | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -68,7 +70,7 @@ class Window:
     def part(self, rows: Array) -> Self:
         sensed = self.sensed[rows if self.navigated else []]
         sensed.link[:1] = PreintegratedImu.zeros(())
-        return replace(self, rows=self.rows[rows], sensed=sensed)
+        return replace(self, rows=self.rows[rows], sensed=sensed, marginal=None)
 
     def scatter(self, h: Hypotheses) -> Floats:
         """The error of each component that nothing else explains, as a fraction of the field."""
@@ -82,10 +84,15 @@ class Window:
     @cached_property
     def nodes(self) -> list[Node]:
         """Those that its sensors call for."""
-        nodes = [Node.POSITION, Node.ATTITUDE, Node.VELOCITY, Node.SLOPE, *[Node.BIASES] * self.has_imu]
-        nodes += [Node.GNSS, Node.GNSS_RATE] * self.is_placed
-        nodes += [Node.COMPASS] * bool(measured(self.sensed.north).any())
-        return nodes + [Node.BAROMETER] * bool(measured(self.sensed.pressure_height).any())
+        is_needed = {
+            Node.BIASES: self.has_imu,
+            Node.SWAY: self.sensed.is_standing.any(),
+            Node.GNSS: self.is_placed,
+            Node.GNSS_RATE: self.is_placed,
+            Node.COMPASS: measured(self.sensed.north).any(),
+            Node.BAROMETER: measured(self.sensed.pressure_height).any(),
+        }
+        return [node for node in Node if is_needed.get(node, True)]
 
     @cached_property
     def path_columns(self) -> Array:
@@ -131,6 +138,10 @@ class Window:
         return int(self.tesla.argmax() if self.tesla.any() else self.rows.antenna.min())
 
     @cached_property
+    def has_all_rods(self) -> bool:
+        return not self.rows.unheard.any()
+
+    @cached_property
     def has_quadrature(self) -> bool:
         """Without it, ground cannot be told from any other distortion, and is left to that."""
         return bool(self.rows.has_quadrature.any())
@@ -171,7 +182,7 @@ class Window:
     @cached_property
     def interval(self) -> Floats:
         """(n,): seconds since the platform's row before; infinite for its first."""
-        first = np.diff(self.rows.platform, prepend=-2) != 0
+        first = np.diff(self.rows.platform, prepend=self.rows.platform[:1] - 1) != 0
         return np.where(first, np.inf, np.abs(np.diff(self.rows.time, prepend=0.0)))
 
     @cached_property

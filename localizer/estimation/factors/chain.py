@@ -110,6 +110,8 @@ def whitened(window: Window, h: Hypotheses, factors: Sequence[ChainFactor]) -> P
         for side, blocks in zip(jacobians, (factor.by_own, factor.by_earlier), strict=True):
             for node, block in blocks.items():
                 side[..., part, node.part] = block if np.ndim(block) else block * np.eye(node.size)
+    if window.marginal:  # which holds the first node's
+        is_used[0] = False
     jacobians[:, :, ~is_used] = 0
     residual[:, ~is_used] = 0
     sigma[:, ~is_used] = 1

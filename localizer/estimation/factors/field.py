@@ -25,9 +25,10 @@ class FieldFactor:
         self._jacobian, self.owners = self.prediction.jacobian()
         field = self.prediction.field.real
         jacobian = self._jacobian.real
+        self._power = dot(field, field) if window.has_all_rods else self.prediction.power
 
         loadings, self.white_sigma, self.components = white_errors(
-            window, h, field, jacobian[..., :POSE_SIZE]
+            window, h, self._power, jacobian[..., :POSE_SIZE]
         )
         known = self._known_errors()
         cov = known + loadings @ transposed(loadings).copy()
@@ -45,17 +46,25 @@ class FieldFactor:
         # measured pose, its noise would be a regressor too, and bias all that the track leaves open.
         error = signs * window.rows.direction - field + apply(jacobian[..., :POSE_SIZE], h.jitter)
         h.predicted = field
-        h.misfit = np.sqrt(dot(error, error) / dot(field, field))
+        h.misfit = np.sqrt(dot(error, error) / self._power)
 
         whitened = whiten @ np.concatenate([loadings, jacobian, error[..., None]], axis=-1)
         count = len(self.components)
         self.loadings = whitened[..., :count]  # what one standard deviation of each white error does
         self.by_path = whitened[..., count : count + (POSE_SIZE if window.navigated else PATH_SIZE)]
         self.system = whitened[..., count + POSE_SIZE :]  # by the constant states, and last the residual
-        self.quadrature: Floats | None = None  # the same for the minor axis
+        # Both again, (k, n, 3 or 6, ...), with the rows of the minor axis if there is one.
+        self.all_by_path = self.by_path
+        self.all_system = self.system
         self.log_quadrature: Floats | float = 0.0
         if window.has_quadrature:
             self._weigh_quadrature(signs, cov)
+
+    def log_strength_by(self, columns: slice) -> Floats:
+        """(k, n, columns): the Jacobian of the predicted strength's logarithm, by some constant states."""
+        field = self.prediction.field.real
+        jacobian = self._jacobian.real[..., POSE_SIZE:][..., columns]
+        return (field[..., None, :] @ jacobian)[..., 0, :] / self._power[..., None]
 
     def _known_errors(self) -> Floats:
         """(k, n, 3, 3): the covariance that is not estimated."""
@@ -75,7 +84,7 @@ class FieldFactor:
         columns[..., 3:6] = np.eye(3) * (window.errors.gradient / self.prediction.range)[..., None, None]
         to_antenna = transposed(window.rows.to_world)
         columns[..., 6:] = cross_matrix(window.rows.direction) @ to_antenna @ window.attitude_axes
-        return columns * np.sqrt(dot(field, field))[..., None, None] * self.white_sigma[..., None, :]
+        return columns * np.sqrt(self._power)[..., None, None] * self.white_sigma[..., None, :]
 
     def _weigh_quadrature(self, signs: Floats, cov: Floats) -> None:
         """With Student's weights: the minor axis may only advise."""
@@ -84,11 +93,13 @@ class FieldFactor:
         field = self.prediction.field
         sense = np.where(self._h.has(Fault.IQ_SWAP), -1, 1)[:, None, None]
         error = sense * signs * rows.quadrature - field.imag
-        power = dot(field.real, field.real)
+        power = self._power
         noise = np.einsum("nii->n", rows.noise)
+        heard_noise = noise - np.einsum("nij,nij->n", rows.noise, rows.unheard)
         # What turns the major axis turns the minor one too.
         turned = (np.einsum("knii->kn", cov) - noise) * dot(field.imag, field.imag) / power / 2
-        variance = noise / 3 + turned + errors.quadrature_scatter**2 * power
+        coupling = np.where(self._h.has(Fault.ANTENNA), errors.faulty_quadrature, errors.quadrature_scatter)
+        variance = heard_noise / 3 + turned + coupling[:, None] ** 2 * power
         variance += (errors.rough_share * self.prediction.distortion) ** 2
         chi2 = dot(error, error) / variance  # of two degrees of freedom: across the major axis
         dof = errors.quadrature_dof
@@ -96,12 +107,14 @@ class FieldFactor:
         odds = np.log(errors.wild_quadrature**2 / variance) - (dof + 2) / 2 * np.log1p(chi2 / dof)
         odds += dot(rows.quadrature, rows.quadrature) / errors.wild_quadrature**2 / 2
         self.log_quadrature = odds * rows.has_quadrature + weight * chi2 / 2
-        system = np.concatenate([self._jacobian.imag[..., POSE_SIZE:], error[..., None]], axis=-1)
-        self.quadrature = system * np.sqrt(weight / variance)[..., None, None]
+        whitened = np.concatenate([self._jacobian.imag, error[..., None]], axis=-1)
+        whitened *= np.sqrt(weight / variance)[..., None, None]
+        self.all_by_path = np.concatenate([self.by_path, whitened[..., : self.by_path.shape[-1]]], axis=2)
+        self.all_system = np.concatenate([self.system, whitened[..., POSE_SIZE:]], axis=2)
 
 
 def white_errors(
-    window: Window, h: Hypotheses, field: Floats, by_pose: Floats
+    window: Window, h: Hypotheses, power: Floats, by_pose: Floats
 ) -> tuple[Floats, Floats, Array]:
     """The errors that are new with each observation: scatter, then the pose's.
 
@@ -109,7 +122,7 @@ def white_errors(
     """
     errors = window.errors
     rows = window.rows
-    columns = np.sqrt(dot(field, field))[..., None, None] * np.eye(3)
+    columns = np.sqrt(power)[..., None, None] * np.eye(3)
     variance = np.full((len(rows), 3), errors.scatter**2)
     components = [Component.SCATTER] * 3
     if window.navigated:

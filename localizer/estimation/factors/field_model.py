@@ -110,12 +110,21 @@ class Prediction:
         if h.response.any():
             self._mixing = (_EYE + h.response.reshape(len(h), -1, 3, 3))[:, antenna] @ self._mixing
             self._channels = apply(self._mixing, self._world)
+        self.power = dot(self._channels.real, self._channels.real)  # (k, n): as three rods would have it
+        self._heard = _EYE - rows.unheard
+        if not self._window.has_all_rods:
+            self._mixing = self._heard @ self._mixing
+            self._channels = apply(self._heard, self._channels)
 
     def jacobian(self) -> tuple[Array, dict[Constant, int]]:
         """(k, n, 3, columns): by the pose, then by the states in use. Also each one's number of owners."""
         window, shape = self._window, self.range.shape
         by_pose, world = self._world_columns()
-        own = {Unknowns.response: (_EYE[..., None] * self._wired[..., None, None, :]).reshape(*shape, 3, 9)}
+        own = {
+            Unknowns.response: (self._heard[..., None] * self._wired[..., None, None, :]).reshape(
+                *shape, 3, 9
+            )
+        }
         if window.by_antenna.shape[1] > 1:
             own[Unknowns.gain] = self._channels[..., None]
         if self._soil:

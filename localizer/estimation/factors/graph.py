@@ -7,12 +7,13 @@ from avaloc.arrays import Floats, dot
 from ..data.snow import SnowPlane, snow_plane
 from ..data.window import Window
 from ..states import HEADING, Hypotheses, Unknowns
-from . import barometer, compass, gnss, imu, pace, pose_errors, terrain, tilt
+from . import barometer, compass, gnss, imu, pace, pose_errors, stillness, terrain, tilt
 from .chain import Chain, PathPrior, whitened
 from .field import FieldFactor
+from .marginal import HeadFactor, head_factor
 from .priors import state_prior
 
-ALONG_THE_PATH = (imu, tilt, terrain, pace, gnss, compass, barometer)
+ALONG_THE_PATH = (imu, stillness, tilt, terrain, pace, gnss, compass, barometer)
 
 
 class Graph:
@@ -27,7 +28,15 @@ class Graph:
         self.nearest = np.where(weight > 0, ranges, np.inf).argmin(axis=1)
         h.range = ranges[np.arange(len(h)), self.nearest]
         self.prior = state_prior(window, h, self.field.owners, self._snow(weight))
-        self.path = self._path()
+        self.path: PathPrior | None = None
+        self.head: HeadFactor | None = None
+        if window.navigated:
+            chain = Chain(window, h)
+            self.path = whitened(window, h, [one for kind in ALONG_THE_PATH for one in kind.factors(chain)])
+            if window.marginal:
+                self.head = head_factor(chain, window.marginal, self.prior.columns)
+        elif window.walking:
+            self.path = pose_errors.path_prior(window, h)
 
     def _snow(self, weight: Floats) -> SnowPlane:
         h = self.h
@@ -40,22 +49,18 @@ class Graph:
         h.buried = snow.buried
         return snow
 
-    def _path(self) -> PathPrior | None:
-        if not self.window.navigated:
-            return pose_errors.path_prior(self.window, self.h) if self.window.walking else None
-        chain = Chain(self.window, self.h)
-        return whitened(self.window, self.h, [one for kind in ALONG_THE_PATH for one in kind.factors(chain)])
-
     def volume_gradient(self, field_dof: Floats) -> Floats:
         """(k, p): what the path's determinant adds to the gradient of the evidence.
 
         A smaller scene has smaller errors in metres, so the joint maximum shrinks it. The marginal one does
-        not: each of the `field_dof` coordinates that the field determines spreads as ∛moment.
+        not: each of the (k, n) coordinates that the field determines spreads with the cube root of its scale.
         """
         push = np.zeros_like(self.prior.sigma)
-        if self.window.navigated:
-            moment = self.h.moment[:, 0]
-            push[:, self.prior.columns[Unknowns.moment]] = (
-                moment * (field_dof / 3 / dot(moment, moment))[:, None]
-            )
+        if not self.window.navigated:
+            return push
+        moment = self.h.moment[:, 0]
+        by_moment = moment / dot(moment, moment)[:, None]
+        push[:, self.prior.columns[Unknowns.moment]] = by_moment * field_dof.sum(axis=1, keepdims=True) / 3
+        response = self.prior.columns[Unknowns.response]
+        push[:, response] = np.einsum("kn,knp->kp", field_dof / 3, self.field.log_strength_by(response))
         return push

@@ -8,7 +8,7 @@ import numpy as np
 from avaloc.arrays import Array, Floats, apply, cross_matrix, transposed
 from avaloc.frames import rotation_vector
 
-from ..inertial.preintegration import GRAVITY, increments
+from ..inertial.preintegration import BIASES, GRAVITY, GYRO, LEVER_ARM, increments
 from ..states import Component, Node
 from .chain import FIXED_SIZE, Chain, ChainFactor
 
@@ -69,7 +69,7 @@ def _gyro(chain: Chain, attitude: Floats, axes: Floats, turn: Floats) -> ChainFa
     errors = chain.errors
     link = chain.window.sensed.link
     angle = np.sqrt(np.maximum(3 - np.einsum("nii->n", link.rotation), 0))[:, None]
-    by_biases = np.concatenate([np.zeros_like(attitude), -attitude @ link.turn], axis=-1)
+    by_biases = np.concatenate([0 * attitude, -attitude @ link.turn, 0 * attitude], axis=-1)
     return ChainFactor(
         residual=rotation_vector(chain.attitudes @ transposed(attitude @ turn)),
         sigma=np.sqrt(errors.gyro_noise**2 * chain.seconds + (errors.gyro_scale / 2 * angle) ** 2),
@@ -83,6 +83,11 @@ def _gyro(chain: Chain, attitude: Floats, axes: Floats, turn: Floats) -> ChainFa
 def _biases(chain: Chain) -> ChainFactor:
     errors = chain.errors
     latest = chain.window.sensed[chain.window.order[-1]]
-    first = np.repeat([errors.accel_bias, latest.gyro_bias_sigma, errors.gyro_scale], 3)
-    walk = np.repeat([errors.accel_bias_walk, errors.gyro_bias_walk, errors.gyro_scale_walk], 3)
-    return chain.markov(Node.BIASES, first, walk * np.sqrt(chain.seconds), mean=np.pad(latest.gyro_bias, 3))
+    first = [errors.accel_bias, float(latest.gyro_bias_sigma), errors.gyro_scale, errors.lever_arm_m]
+    walk = [errors.accel_bias_walk, errors.gyro_bias_walk, errors.gyro_scale_walk, errors.lever_arm_walk_m]
+    mean = np.zeros(BIASES)
+    mean[GYRO] = latest.gyro_bias
+    mean[LEVER_ARM] = latest.lever_arm
+    return chain.markov(
+        Node.BIASES, np.repeat(first, 3), np.repeat(walk, 3) * np.sqrt(chain.seconds), mean=mean
+    )

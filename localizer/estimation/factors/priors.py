@@ -112,6 +112,11 @@ def _gain(window: Window, h: Hypotheses) -> _Gaussian:
     return _Gaussian(sigma[:, None], np.where(window.tesla[:, None], gain[:, window.reference, None], gain))
 
 
+def _phase(window: Window, h: Hypotheses) -> _Gaussian:
+    errors = window.errors
+    return _Gaussian(np.hypot(errors.phase_rad, _under(h, Fault.ANTENNA, errors.faulty_phase_rad)))
+
+
 def _delay(window: Window, h: Hypotheses) -> _Gaussian:
     return _Gaussian(np.hypot(window.errors.delay_s, _under(h, Fault.DELAY, window.errors.faulty_delay_s)))
 
@@ -143,7 +148,7 @@ GAUSSIANS: dict[Constant, Callable[[Window, Hypotheses], _Gaussian]] = {
     Unknowns.ground: _ground,
     Unknowns.gain: _gain,
     Unknowns.response: lambda w, h: _Gaussian(_under(h, Fault.ANTENNA, w.errors.faulty_response)),
-    Unknowns.phase: lambda w, h: _Gaussian(w.errors.phase_rad),
+    Unknowns.phase: _phase,
     Unknowns.limit: lambda w, h: _Gaussian(_under(h, Fault.COMPRESSION, 1.0), None),
     Unknowns.mounting: _mounting,
     Unknowns.delay: _delay,
@@ -202,8 +207,10 @@ def _reach(window: Window, h: Hypotheses) -> Floats:
 def _discrete_log_odds(window: Window, h: Hypotheses) -> Floats:
     errors = window.errors
     log_odds = _fault_log_odds(errors.fault_odds)[h.faults] + wiring_log_odds(window, h).sum(axis=1)
-    if window.verified.all():
-        log_odds[h.has(Fault.ANTENNA)] += math.log(errors.verified_antenna)
+    if window.rows.calibrated.all():
+        log_odds[h.has(Fault.ANTENNA)] += math.log(errors.calibrated_antenna)
+    elif not window.walking:
+        log_odds[h.has(Fault.ANTENNA)] += math.log(errors.surveyed_antenna)
     if h.has(Fault.SWITCH).any():
         switches = np.diff(h.other[:, window.order], axis=1).sum(axis=1)
         log_odds += np.maximum(switches - 1, 0) * math.log(errors.switch_odds)

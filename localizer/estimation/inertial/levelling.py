@@ -7,7 +7,7 @@ from avaloc.frames import heading_of, level_frame, rotation, yaw
 from avaloc.records import IMU_STEP_S
 
 from ..errors import ErrorModel
-from .preintegration import GYRO, ImuSteps, PreintegratedImu, propagated
+from .preintegration import BIASES, GYRO, ImuSteps, PreintegratedImu, propagated
 
 _BLOCK = round(0.5 / IMU_STEP_S)  # steps between updates
 _CATCH_UP = 60  # blocks, at most
@@ -60,7 +60,8 @@ class Leveller:
             self._cov[:6], self._cov[:, :6] = 0, 0
             self._cov[:6, :6] = np.diag([_FIRST_TILT**2] * 2 + [0.0] + [self._errors.speed_m_s**2] * 3)
         before, seconds = self._attitude, float(link.duration)
-        biases = np.pad(self.gyro_bias, 3)
+        biases = np.zeros(BIASES)
+        biases[GYRO] = self.gyro_bias
         attitude, velocity, _ = propagated(link, before, self._velocity, biases)
         step = np.eye(9)
         step[_TURN, _BIAS], step[_SPEED, _BIAS] = (

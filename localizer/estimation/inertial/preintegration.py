@@ -1,5 +1,6 @@
 """An IMU's steps, and their preintegration between two moments (Lupton and Sukkarieh; Forster and others)."""
 
+import copy
 import math
 
 import numpy as np
@@ -13,7 +14,10 @@ from ..record_array import Member, RecordArray
 GRAVITY = np.array([0.0, 0.0, -9.807])  # within 0.03 m/s² anywhere, which the bias takes up
 # The accelerometer's bias, the gyro's, and what the gyro adds to each axis of a turn about the upright one.
 # That last part of its scale and cross-axis errors matters, since a searcher turns far more than tilts.
-BIASES, GYRO = 9, slice(3, 6)
+# Last comes what the stated lever arm lacks, which is as constant as a bias.
+BIASES = 12
+GYRO = slice(3, 6)
+LEVER_ARM = slice(9, 12)
 MAX_LINK_S = 15.0  # beyond this, a cheap IMU says nothing of the place
 
 
@@ -59,6 +63,14 @@ class ImuSteps:
         grown._lever_arm = np.array(news.lever_arm)
         return grown
 
+    def filled_from(self, other: "ImuSteps") -> "ImuSteps":
+        filled = copy.copy(self)
+        filled._steps = np.where(np.isnan(self._steps), other.between(self._first, self.stop), self._steps)
+        return filled
+
+    def spans(self, first: int, stop: int) -> bool:
+        return self._first <= first and stop <= self.stop and not np.isnan(self.between(first, stop)).any()
+
     def between(self, first: int, stop: int) -> Floats:
         steps = np.full((stop - first, 6), np.nan)
         low, high = max(first, self._first), min(stop, self.stop)
@@ -99,10 +111,11 @@ class ImuSteps:
         terms = np.concatenate([gains[..., None], by_bias, -cross_matrix(gains) @ (drift - by_gyro / 2)], -1)
         velocity = terms.cumsum(axis=0)
         link.duration, link.bias = stop_s - start_s, gyro_bias
-        link.rotation, link.turn, link.velocity = attitudes[-1], drift[-1], velocity[-1]
-        position = ((velocity - terms / 2) * seconds).sum(axis=0)
-        position[:, 0] += attitudes[-1] @ self._lever_arm - self._lever_arm
-        link.position = position
+        link.rotation, link.turn, link.velocity[:, :10] = attitudes[-1], drift[-1], velocity[-1]
+        link.position[:, :10] = ((velocity - terms / 2) * seconds).sum(axis=0)
+        swing = attitudes[-1] - np.eye(3)
+        link.position[:, 0] += swing @ self._lever_arm
+        link.position[:, 1:][:, LEVER_ARM] = swing
         return link
 
 
@@ -110,7 +123,7 @@ def increments(link: PreintegratedImu, biases: Floats) -> tuple[Floats, Floats, 
     """The link's rotation, velocity and position, given the `BIASES`."""
     terms = np.concatenate([np.ones_like(biases[..., :1]), biases], axis=-1)
     terms[..., 1:][..., GYRO] -= link.bias
-    turned = rotation(apply(link.turn, terms[..., 4:])) @ link.rotation
+    turned = rotation(apply(link.turn, terms[..., 4:10])) @ link.rotation
     return turned, apply(link.velocity, terms), apply(link.position, terms)
 
 

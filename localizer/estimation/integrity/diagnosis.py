@@ -11,7 +11,6 @@ from avaloc.standard import MAX_MOMENT_AM2, MIN_MOMENT_AM2
 
 from ...reasons import Caution, Reason
 from ..data.observations import MIN_PLACES
-from ..data.snow import snow_plane
 from ..data.trajectory import wrapped
 from ..data.window import Window
 from ..states import HEADING, MOUNTING_AXES, WIRINGS, Component, Fault, Hypotheses, Node
@@ -25,9 +24,9 @@ PLAUSIBLE_BIAS_DEG = 10.0  # twice the prior's
 MIN_PULSES, CHECKING_PULSES = 5, 12  # fewer than the latter hardly check the errors, so the radius needs room
 CONFIRMING_PULSES = 4  # fewer after a switch of antenna may as well be outliers, or a beacon that has moved
 
+_MOST_LEARNT_ERROR = 0.2  # twice its prior: more stands in for some other fault
+_LEARNT_SCATTER = 0.015  # three times the table's
 _TELLING_DELAY_S = 0.03
-_DEPTH_REACH_M = 5.0
-_FLYING_M_S, _CLIMBING_M_S, _UNEVEN_M = 2.5, 0.7, 1.2  # beyond anyone on foot in debris
 _PARALLEL = 0.03  # radians
 _SILENT = 0.01  # of the field
 
@@ -45,7 +44,7 @@ def misfits(window: Window, best: Hypotheses) -> list[Note]:
         return [Reason.MISFIT(scatter=float(window.scatter(best)))]
     miswired = Reason.IMU_AXES if window.has_imu else Reason.WIRING
     reasons = [miswired(axes=_axes(wiring)) for wiring in _wirings(best) if wiring][:1]
-    if (error := _antenna_error(best)) > MAX_ANTENNA_ERROR:
+    if (error := _antenna_error(best)) > MAX_ANTENNA_ERROR and not _is_learnt(window, best):
         reasons.append(Reason.ANTENNA(error=error))
     if best.has(Fault.COMPRESSION):
         reasons.append(Reason.COMPRESSION())
@@ -56,7 +55,7 @@ def misfits(window: Window, best: Hypotheses) -> list[Note]:
         ).max()
         > PLAUSIBLE_BIAS_DEG
     )
-    if window.walking and biased and window.is_straight:
+    if window.walking and biased and window.is_straight and not window.marginal:
         reasons.append(Reason.MAYBE_MOVING())
     if not window.walking:
         share = window.rows.share
@@ -72,6 +71,8 @@ def unfounded(window: Window, best: Hypotheses, radius: float) -> list[Note]:
     """Why a walk's precise fix may yet be wrong. Early on these are all true, and not worth telling."""
     if not window.walking:
         return []
+    if window.marginal:  # it passed all of this with the observations that have since left
+        return [] if best.kept.mean() > 1 - MAX_OUTLIER_SHARE else [Reason.FEW_AGREE()]
     kept = best.kept[window.own]
     needed = max(MIN_PULSES, (1 - MAX_OUTLIER_SHARE) * len(kept), CHECKING_PULSES * radius / LOCATED_RADIUS_M)
     if kept.sum() < needed or not best.converged:
@@ -146,6 +147,8 @@ def cautions(window: Window, best: Hypotheses, radius: float) -> list[Note]:
         found.append(Caution.DELAY(seconds=float(delay[np.abs(delay).argmax()])))
     if best.has(Fault.MOUNTING):
         found.append(Caution.MOUNTING(degrees=float(np.degrees(np.linalg.norm(best.mounting, axis=1).max()))))
+    if window.walking and (error := _antenna_error(best)) > MAX_ANTENNA_ERROR:
+        found.append(Caution.RESPONSE(error=error))
     if best.has(Fault.IQ_SWAP):
         found.append(Caution.INVERTED())
     return found + _odd_moment(window, best)
@@ -176,23 +179,6 @@ def _odd_moment(window: Window, best: Hypotheses) -> list[Note]:
     return [(Caution.WEAK_MOMENT if moment < MIN_MOMENT_AM2 else Caution.STRONG_MOMENT)(moment=moment)]
 
 
-def depth(window: Window, best: Hypotheses) -> float | None:
-    """Under the snow, if the track has come near enough to tell the snow's height."""
-    rows = window.rows[window.own]
-    distance = np.linalg.norm((rows.position - best.position[0])[:, :2], axis=1)
-    nearest = rows[distance.argmin()]
-    height = window.errors.antenna_height_m + nearest.lift
-    fast = math.hypot(*nearest.velocity) > _FLYING_M_S or np.abs(rows.velocity[:, 2]).max() > _CLIMBING_M_S
-    flying = fast and height < 2 and not rows.lift.any()  # at a height that nobody has stated
-    offsets = rows.position - best.position[0] - np.outer(rows.lift, (0, 0, 1))
-    flying |= (
-        window.navigated and snow_plane(offsets[None], np.ones((1, len(rows)))).variance[0] > _UNEVEN_M**2
-    )
-    if flying or distance.min() > max(_DEPTH_REACH_M, 1.5 * height):
-        return None
-    return max(float(best.drop) - window.errors.antenna_height_m, 0.0)
-
-
 def current_moment(window: Window, best: Hypotheses) -> Floats:
     latest = window.order[best.kept[window.order]][-1]
     return (best.other_moment if best.other[latest] else best.moment)[0]
@@ -214,7 +200,8 @@ def _blind(window: Window, best: Hypotheses) -> Note | None:
     off_line = np.linalg.eigvalsh(directions.T @ directions / len(directions))[:2].sum()
     if off_line < (_PARALLEL + min(float(window.scatter(best)), MAX_SCATTER)) ** 2:
         return Reason.PARALLEL()
-    silent = np.flatnonzero(np.abs(window.rows.direction[kept]).max(axis=0) < _SILENT)
+    is_named = np.einsum("nii->i", window.rows.unheard) > 0.5  # the fit has left it out
+    silent = np.flatnonzero((np.abs(window.rows.direction[kept]).max(axis=0) < _SILENT) & ~is_named)
     return Reason.SILENT_CHANNEL(channel=int(silent[0]) + 1) if silent.size else None
 
 
@@ -223,6 +210,15 @@ def _antenna_error(best: Hypotheses) -> float:
     response = best.response.reshape(-1, 3, 3)
     response = response - np.einsum("aii->a", response)[:, None, None] / 3 * np.eye(3)
     return math.sqrt((response**2).sum(axis=(1, 2)).max() / 8)
+
+
+def _is_learnt(window: Window, best: Hypotheses) -> bool:
+    """Whether the response is an antenna's, and explains the pulses. The radius holds what is unknown of it.
+
+    A few measured points can fit a wrong one.
+    """
+    is_plausible = _antenna_error(best) < _MOST_LEARNT_ERROR
+    return window.walking and is_plausible and bool(window.scatter(best) < _LEARNT_SCATTER)
 
 
 def _wirings(best: Hypotheses) -> list[int]:

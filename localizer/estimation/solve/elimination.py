@@ -5,6 +5,7 @@ import numpy as np
 from avaloc.arrays import Array, Floats, apply, transposed
 
 from ..factors.chain import PathPrior
+from ..factors.marginal import HeadFactor
 from ..linalg import Tridiagonal, times
 from ..states import HEADING, Component
 
@@ -12,10 +13,12 @@ from ..states import HEADING, Component
 class Elimination:
     """The path solved for, as a function of the other states: the Schur complement.
 
-    `system` (k, n, 3, p + 1) is the whitened Jacobian by those states, with the residual as its last column.
+    `system` (k, n, rows, p + 1) is the whitened Jacobian by those states, and last the residual.
     """
 
-    def __init__(self, prior: PathPrior, by_path: Floats, system: Floats, weight: Floats) -> None:
+    def __init__(
+        self, prior: PathPrior, by_path: Floats, system: Floats, weight: Floats, head: HeadFactor | None
+    ) -> None:
         across = transposed(by_path * weight[..., None, None]).copy()
         own, before = transposed(prior.own), transposed(prior.before)
         pose = by_path.shape[-1]  # the states that the field depends on come first
@@ -27,6 +30,9 @@ class Elimination:
         coupling[..., :pose, :] = across @ system
         coupling[..., -1] -= apply(own, prior.innovation)
         coupling[:, :-1, :, -1] -= apply(before, prior.innovation)[:, 1:]
+        if head:
+            diagonal[:, 0] += transposed(head.by_node) @ head.by_node
+            coupling[:, 0] += transposed(head.by_node) @ head.system
         diagonal *= 1 + 1e-13 * np.eye(diagonal.shape[-1])
         matrix = Tridiagonal(diagonal, own @ prior.before)
         self._prior, self._response = prior, matrix.solve(coupling)
@@ -35,11 +41,11 @@ class Elimination:
         self.log_det = matrix.log_det
         # What the path takes from systemᵀ·system.
         self.explained = transposed(coupling.reshape(flat)) @ self._response.reshape(flat)
-        self.reduced = system - by_path @ self._response[..., :pose, :]
+        by_path = by_path[..., :3, :]  # the major axis alone decides what is an outlier
+        self.reduced = system[..., :3, :] - by_path @ self._response[..., :pose, :]
         cross_cov = by_path @ self._cov[..., :pose, :pose]
         self.leverage = cross_cov @ transposed(by_path)  # (k, n, 3, 3)
-        # How many of the path's coordinates the field, and no other sensor, determines.
-        self.field_dof = np.einsum("knij,knji->k", across[..., :HEADING, :], cross_cov[..., :HEADING])
+        self.field_dof = np.einsum("knij,knji->kn", across[..., :HEADING, :3], cross_cov[..., :HEADING])
 
     def step(self, states_step: Floats) -> Floats:
         """(k, n, d)"""

@@ -26,6 +26,7 @@ def describe(posterior: Posterior, sums: SquareSums) -> None:
     shifts = sigma[:, dipoles] * np.linalg.solve(posterior.unit_normal[:, dipoles, dipoles], pull)
     h.antenna_cov = shifts[:, :3] @ transposed(shifts[:, :3])
     if posterior.path and window.navigated:
+        h.field_dof = posterior.path.field_dof
         jacobian, cov = _seen_from_antenna(posterior, posterior.path)
         shifts = jacobian[..., dipoles] @ shifts - jacobian[..., columns[Unknowns.response]]
         h.relative_cov = np.stack([cov, shifts @ transposed(shifts)], axis=1)

@@ -26,11 +26,11 @@ class Posterior:
     def _eliminate_path(self) -> Floats:
         """(k, p + 1, p + 1): the products of the constant states' columns, and last the residual's."""
         field = self.graph.field
-        gram = _gram(field.system, self.weight)
-        if field.quadrature is not None:
-            gram += _gram(field.quadrature, self.weight)
+        gram = _gram(field.all_system, self.weight)
+        if head := self.graph.head:
+            gram += transposed(head.system) @ head.system
         if prior := self.graph.path:
-            self.path = Elimination(prior, field.by_path, field.system, self.weight)
+            self.path = Elimination(prior, field.all_by_path, field.all_system, self.weight, self.graph.head)
             self.log_det = self.path.log_det
             self.promised = self.path.explained[:, -1, -1]
             self.leverage = self.path.leverage

@@ -34,6 +34,8 @@ def conceivable(window: Window) -> list[Fault]:
         left_out |= Fault.COMPASS_BIAS
     if not window.is_placed:  # to an IMU, steady motion is rest
         left_out |= Fault.TRACK | Fault.MOVING
+    if window.marginal:  # which cannot say how its pulses would have fitted the other sense
+        left_out |= Fault.IQ_SWAP
     return [fault for fault in Fault if fault not in left_out]
 
 
@@ -101,7 +103,8 @@ def _gain(window: Window, h: Hypotheses, fault: Fault) -> None:
         case Fault.MOUNTING:  # which a faulty antenna mimics
             _lose(h, Fault.ANTENNA)
         case Fault.IQ_SWAP:
-            h.ground[..., 0], h.phase = math.log(window.errors.conductivity_s_m), 0
+            h.ground[..., 0] = math.log(window.errors.conductivity_s_m)
+            h.phase = -h.phase if h.has(Fault.ANTENNA) else 0
         case Fault.COMPRESSION:
             rows = window.rows[window.own]
             h.kept, h.limit = (
@@ -145,6 +148,8 @@ def _lose(h: Hypotheses, fault: Fault) -> None:
             h.velocity[~h.has(Fault.MOVING)] = 0
         case Fault.ANTENNA:
             h.response = 0
+        case Fault.IQ_SWAP:
+            h.phase = -h.phase
         case Fault.DELAY:
             h.delay = 0
         case Fault.DISPLACED:

@@ -57,6 +57,17 @@ def seeded(window: Window, starts: Starts, antenna: int = 0, like: Hypotheses | 
     return h
 
 
+def with_antenna_of(best: Hypotheses, h: Hypotheses) -> Hypotheses:
+    """Fresh places, with the response that `best` has learnt. Without it they would lose."""
+    if not (best.has(Fault.ANTENNA) and len(h)):
+        return h
+    learnt = h.copy()
+    learnt.response = best.response
+    learnt.phase = best.phase
+    learnt.faults = learnt.faults & ~Fault.IQ_SWAP.value | best.faults & (Fault.ANTENNA | Fault.IQ_SWAP).value
+    return learnt
+
+
 def around(window: Window, like: Hypotheses | None) -> Hypotheses:
     """On a ring about the latest observation, over poor and over good ground.
 

@@ -47,8 +47,8 @@ def antenna_places(field: Array, axis: Array) -> Array:
     return outward * scale[..., None]
 
 
-def starts(window: Window, count: int, wiring: Floats) -> Hypotheses:
-    """Hypotheses for a window that the IMU spans. `wiring` takes the antenna's axes to its channels."""
+def starts(window: Window, count: int, directions: Floats) -> Hypotheses:
+    """Hypotheses for a window that the IMU spans. `directions` (n, 3) stand in for the rows' own."""
     rows, sensed = window.rows, window.sensed
     latest, seconds = sensed[-1], sensed.link.duration[1:]
     reach = round(2 * float(latest.gyro_bias_sigma) / _BIAS_STEP)
@@ -61,7 +61,7 @@ def starts(window: Window, count: int, wiring: Floats) -> Hypotheses:
 
     scale = rows.strength / dipole.MU0_4PI
     typical = TYPICAL_MOMENT_AM2 if rows.tesla[-1] else np.median(scale * rows.range**3) / 1.4
-    fields = apply(attitudes, rows.direction @ wiring) * (scale / typical)[:, None]
+    fields = apply(attitudes, directions) * (scale / typical)[:, None]
     sizes = _SIZES if rows.tesla[-1] else _FREE_SIZES
     felt = np.diff(moves / seconds[:, None], axis=1) + gains[:, :-1]  # changes of the mean velocity
     bias, axis, size = (each.ravel() for each in np.indices((len(biases), len(_AXES), len(sizes))))

@@ -16,6 +16,7 @@ from ..data.window import Window
 from ..factors.field_model import Prediction
 from ..integrity import diagnosis
 from ..integrity.assessment import Assessment, assess
+from ..integrity.depth import Cover, cover, is_upright
 from ..record_array import joined
 from ..solve import ranking
 from ..starts import faults, places
@@ -26,6 +27,7 @@ MAX_OBSERVATIONS = 28  # of one beacon: half a minute's, which is more than pass
 SETTLED = 6  # fewer observations cannot tell an outlier from a wrong solution
 ONE_PLACE_M = 0.4  # an arm's sway
 
+_UPRIGHT_ROWS = 3  # which show the snow's height before anyone kneels
 _ALWAYS_KEPT = 3  # of the latest
 _WHILE_MOVING, _WHILE_LOST = 10, 16  # the latest observations, which are all that count then
 _STEPS, _TOLERANCE = 5, 0.5  # in χ²: the next pulse takes another step anyway
@@ -53,13 +55,15 @@ class Estimate:
     companions: tuple[int, ...] = ()
     count: int = 0  # observations so far
     discarded: int = 0  # outliers that have left the window
-    # When its hypotheses were last spawn_hypotheses:
+    # When its hypotheses were last given rivals:
     searched: Floats = field(default_factory=lambda: np.empty((0, 3)))  # the latest places of a grid search
     audited: int = 0  # the `count` at which every fault was last tried
     rewired: int = 0  # and every wiring
     inverted: int = 0  # the `count` at which the next search by inversion is due
     located: bool = False  # before the latest observation
     was_located: bool = False  # ever
+    least_radius: float = math.inf  # since then
+    last_cover: Cover | None = None
 
     @property
     def best(self) -> Hypotheses:
@@ -114,7 +118,18 @@ class Estimate:
 
     @property
     def from_one_place(self) -> bool:
-        return bool(np.ptp(self.window.rows.position[self.order], axis=0).max() < ONE_PLACE_M)
+        spread_m = np.ptp(self.window.rows.position[self.order], axis=0).max()
+        return bool(spread_m < ONE_PLACE_M and not self.window.marginal)
+
+    @cached_property
+    def cover(self) -> Cover | None:
+        """Once the beacon is located, the surest so far: standing there only adds doubt of the posture."""
+        if not self.last_cover:
+            return cover(self.window, self.best)
+        if is_upright(self.window, self.best).sum() < _UPRIGHT_ROWS:
+            return self.last_cover
+        found = cover(self.window, self.best) or self.last_cover
+        return found if found.variance < self.last_cover.variance else self.last_cover
 
     def tracked(self, new: Observations, companions: Sequence[Companion], labels: Array) -> Self:
         """With more observations, and each hypothesis brought up to date.
@@ -148,9 +163,16 @@ class Estimate:
             hypotheses=places.blank(window, 0),
             count=self.count + count,
             located=located,
+            least_radius=self._least_radius(located),
+            last_cover=self.cover if located or (self.solved and self.last_cover) else None,
             was_located=located or (self.was_located and self.solved),
             discarded=self.discarded + (int((~self.best.kept[left]).sum()) if self.solved else 0),
         )
+
+    def _least_radius(self, located: bool) -> float:
+        if not self.solved:
+            return math.inf
+        return min(self.least_radius, self.assessment.radius95 if located else math.inf)
 
     def restarted(self, count: int) -> "Estimate":
         """With only the latest observations of a navigated window, and nothing solved."""
@@ -224,7 +246,9 @@ class Estimate:
             return order[-_WHILE_MOVING:]
         if self.window.scatter(self.best) > diagnosis.MAX_SCATTER:
             return order[-_WHILE_LOST:]
-        worth = (self.hypotheses.information[:3].max(axis=0) + 1e6 * needed)[order]
+        worth = np.where(needed, 1e6, 0) + self.hypotheses.information[:3].max(axis=0)
+        worth[order[is_upright(self.window, self.best)[order]][-_UPRIGHT_ROWS:]] += 1e3
+        worth = worth[order]
         return order[_worthiest(worth, count, max(_ALWAYS_KEPT, self.strays))]
 
     def init_gains(self, window: Window, h: Hypotheses) -> None:

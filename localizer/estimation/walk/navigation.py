@@ -8,15 +8,19 @@ from avaloc.arrays import Array, apply
 from avaloc.frames import heading_of, level_frame, yaw
 
 from ..data import trajectory
+from ..data.marginal import Marginal
 from ..data.observations import Observations
 from ..data.sensors import Rig, Sensed, from_poses, measured
 from ..data.window import Window
 from ..inertial.preintegration import GYRO, MAX_LINK_S, PreintegratedImu, propagated
 from ..record_array import joined
+from ..solve.marginalisation import marginalised
 from ..starts import faults
-from ..states import CONSTANTS, HEADING, NODE_SIZE, Hypotheses, Node, Turning
+from ..states import CONSTANTS, HEADING, NODE_SIZE, Fault, Hypotheses, Node, Turning
 from .antenna_pose import AntennaPose
 from .estimate import Estimate
+from .spawning import is_unexplained
+from .staying import note_stillness
 
 MAX_OBSERVATIONS = 24
 
@@ -31,18 +35,25 @@ def advanced(
     row.platform, row.serial = rig.number, estimate.count
     if len(estimate.window) and not estimate.window.navigated:
         estimate = _converted(estimate, row)
-    old, stay = estimate.window, _staying(estimate, rig, float(sensed.t[0]))
+    old = estimate.window
+    stay, marginal = _leaving(estimate, rig, float(sensed.t[0]))
+    note_stillness(estimate, row[0], sensed[0], rig)
     rows, sensed = joined(old.rows[stay], row), joined(old.sensed[stay], sensed)
     order = np.lexsort((rows.time, rows.platform))
-    window, new = replace(old, rows=rows[order], sensed=sensed[order]), int(order.argmax())
+    window = replace(old, rows=rows[order], sensed=sensed[order], marginal=marginal)
+    new = int(order.argmax())
     _relink(window, rig, estimate)
     h = estimate.hypotheses
-    if not window.sensed.link.duration[new] and not measured(window.sensed.north)[new]:
+    is_tied = (window.sensed.link.duration > 0) | (window.sensed.sway_m > 0)
+    if not is_tied[new] and not measured(window.sensed.north)[new]:
         h = h[:0]  # nothing ties its heading to the others'
     if not (len(h) and window.is_placed) and not window.is_posed:
-        start = int(np.flatnonzero(window.sensed.link.duration[: new + 1] == 0)[-1])
+        start = int(np.flatnonzero(~is_tied[: new + 1])[-1])
         if start or len(window) > new + 1:  # only an unbroken stretch can be solved from the IMU
             window, h, new = window.part(np.arange(start, new + 1)), h[:0], new - start
+    has_other_sensors = bool((set(window.nodes) ^ set(old.nodes)) - {Node.SWAY})
+    if window.marginal and (not len(h) or order[0] or has_other_sensors):
+        window = replace(window, marginal=None)
     if not len(h):
         _guess_pose(window, new, told)
         return estimate.moved_on(window, stay, 1)
@@ -57,7 +68,7 @@ def advanced(
         told = _by_sensors(window, new)
     if told:
         window = _reframed(window, h, new, told)
-    if window.nodes != old.nodes:
+    if has_other_sensors:
         trajectory.init_sensor_errors(window, h, np.arange(len(window)))
     estimate.init_gains(window, h)
     if not window.has_imu:
@@ -83,6 +94,20 @@ def _converted(estimate: Estimate, row: Observations) -> Estimate:
     return replace(estimate, window=window, hypotheses=h, companions=())
 
 
+def _leaving(estimate: Estimate, rig: Rig, now: float) -> tuple[Array, Marginal | None]:
+    """The rows that stay, and what is kept of the others.
+
+    A marginal is one Gaussian, so it can only stand for one sound explanation.
+    """
+    window = estimate.window
+    is_sound = estimate.solved and estimate.was_located and not is_unexplained(estimate)
+    if not is_sound or estimate.best.has(Fault.DISPLACED) or (window.rows.platform != rig.number).any():
+        return _staying(estimate, rig, now), None
+    if len(window) < MAX_OBSERVATIONS:
+        return np.arange(len(window)), window.marginal
+    return np.arange(1, len(window)), marginalised(window, estimate.best)
+
+
 def _staying(estimate: Estimate, rig: Rig, now: float) -> Array:
     """The rows that tell most, unless that would leave a gap that the IMU cannot span."""
     sensed, linked = estimate.window.sensed, estimate.window.sensed.link.duration
@@ -102,6 +127,9 @@ def _relink(window: Window, rig: Rig, estimate: Estimate) -> None:
     gaps = np.where(np.isfinite(window.interval), np.diff(np.maximum(sensed.t, -1e12), prepend=0.0), 0.0)
     stale = np.abs(link.duration - gaps) > 1e-6
     link[stale] = PreintegratedImu.zeros(())
+    follows = np.diff(window.rows.serial, prepend=window.rows.serial[0]) == 1
+    sensed.sway_m[~follows] = 0
+    sensed.is_standing[~follows] = False
     bias = sensed.gyro_bias[window.order[-1]]
     if estimate.solved and estimate.window.has_imu and estimate.was_located:
         bias = estimate.best.path[estimate.order[-1], Node.BIASES.part][GYRO]
@@ -131,7 +159,7 @@ def _predict_pose(
         velocity, biases = node[:, Node.VELOCITY.part], node[:, Node.BIASES.part]
         attitudes, velocity[:], way = propagated(sensed.link, attitudes, velocity, biases)
         positions += way
-    else:
+    elif not sensed.sway_m:
         if np.isfinite(sensed.position[0]):
             positions = sensed.position - node[:, Node.GNSS.part] * old.is_placed
         tilted = window.rows.to_world[new] if np.isfinite(sensed.up[0]) else level_frame(sensed.gravity)

@@ -1,10 +1,12 @@
 """When a walk's hypotheses meet new rivals, and which. Trying all at every pulse would cost too much."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+
+from avaloc import dipole
 
 from ..data.observations import MIN_PLACES
 from ..integrity import diagnosis
@@ -139,22 +141,43 @@ def _from_grid(estimate: Estimate, wirings: Sequence[int]) -> Estimate:
     if not len(h := _unknown(estimate, starts, _FINALISTS if len(wirings) == 1 else 2 * _FINALISTS)):
         return estimate
     h = places.sifted(estimate.window, h) if len(estimate.order) >= SETTLED else h
+    if estimate.solved and len(wirings) == 1:
+        h = places.with_antenna_of(estimate.best, h)
     return estimate.settled(h, _STEPS, sift_from=2)
 
 
 def _by_inversion(estimate: Estimate, wiring: int) -> Estimate:
     if len(estimate.order) < viterbi.MIN_ROWS:
         return estimate
-    h = viterbi.starts(estimate.window, _INERTIAL_STARTS, WIRINGS[wiring])
+    if estimate.solved and estimate.best.has(Fault.ANTENNA):
+        h = joined(*_with_learnt_antenna(estimate, wiring))
+    else:
+        h = viterbi.starts(
+            estimate.window, _INERTIAL_STARTS, estimate.window.rows.direction @ WIRINGS[wiring]
+        )
     h.wiring[:, estimate.antenna] = wiring
     if wiring:
-        h = joined(h, viterbi.starts(estimate.window, _INERTIAL_STARTS, WIRINGS[0]))
+        h = joined(h, viterbi.starts(estimate.window, _INERTIAL_STARTS, estimate.window.rows.direction))
     before, estimate = (
         estimate.best.evidence if estimate.solved else -math.inf,
         estimate.settled(h, 2 * _STEPS, sift_from=4),
     )
     confirmed = len(estimate.hypotheses) == 1 and estimate.best.evidence < before + 2
     return replace(estimate, inverted=estimate.count + _INERTIAL_RETRIAL * (2 if confirmed else 1))
+
+
+def _with_learnt_antenna(estimate: Estimate, wiring: int) -> Iterator[Hypotheses]:
+    """The phases hold for any place. The gains may only suit a wrong one, so they are also tried afresh."""
+    best = estimate.best
+    rows = estimate.window.rows
+    sense = -1 if best.has(Fault.IQ_SWAP) else 1
+    phasors = (rows.direction + 1j * sense * rows.quadrature) * np.exp(-1j * best.phase[rows.antenna])
+    for share in (1, 0):
+        response = (np.eye(3) + share * best.response[estimate.antenna].reshape(3, 3)) @ WIRINGS[wiring]
+        fields = dipole.major_axis(phasors) @ np.linalg.pinv(response).T
+        h = places.with_antenna_of(best, viterbi.starts(estimate.window, _INERTIAL_STARTS, fields))
+        h.response *= share
+        yield h
 
 
 def _without_compass(estimate: Estimate) -> Estimate:

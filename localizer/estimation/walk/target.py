@@ -13,11 +13,10 @@ from avaloc.records import Pose, Pulse
 from avaloc.settings import Settings
 
 from ...numbering import Numbering
-from ..data.observations import Observations, observation, rough_range, usable
+from ..data.observations import Observations, lacks_one_rod, observation, rough_range, usable
 from ..data.sensors import Rig, place_of
 from ..data.window import Window
 from ..errors import ErrorModel
-from ..inertial.preintegration import GYRO
 from ..integrity import diagnosis
 from ..solve import ranking
 from ..starts.places import blank
@@ -95,7 +94,9 @@ class Target:
         if pulse.unit != "T" and self.estimate.solved and self.estimate.best.range < _FIT_RANGE_M:
             co_moving = False
         key = (pulse.receiver, pulse.unit)
-        if usable(pulse) and not co_moving and (key in self._antennas or len(self._antennas) < MAX_ANTENNAS):
+        # Two rods can follow a fix. To find one they need a pose, since `viterbi` starts from whole vectors.
+        is_fit = usable(pulse) or (lacks_one_rod(pulse) and bool(pulse.pose or self.estimate.was_located))
+        if is_fit and not co_moving and (key in self._antennas or len(self._antennas) < MAX_ANTENNAS):
             self._antennas[key] = pulse.calibrated
             pose = pulse.pose or (replace(place, sigma_heading=_NOWHERE.sigma_heading) if place else _NOWHERE)
             if rig.steps or errors.is_rough(pose) or self.estimate.window.navigated:
@@ -224,7 +225,7 @@ class Target:
         if not is_unexplained(estimate):
             self.imu_delay = 0.0
             if not estimate.assessment.reasons:
-                rig.learn(estimate.best.path[estimate.order[-1], Node.BIASES.part][GYRO])
+                rig.learn(estimate.best.path[estimate.order[-1], Node.BIASES.part])
         elif estimate.count % _TIMING_TRIAL == 0:
             self.imu_delay = imu_delay(estimate.window, rig.steps, rig.number) or self.imu_delay
 

@@ -10,13 +10,13 @@ from avaloc.records import LOCATED_RADIUS_M, UNTRUSTED_FIELD, Fix, Flag, Note, P
 from ... import reasons
 from ...reasons import Caution, Reason
 from ..data.observations import MIN_PLACES, rough_range
-from ..integrity import diagnosis
 from ..integrity.assessment import CIRCLE95, Assessment, describe
 from .antenna_pose import AntennaPose
 from .target import INERTIAL_REACH_M, Target
 
 METHOD = "walk"
 
+_LINE95 = 1.96  # standard deviations that hold 95 % in one dimension
 _DOUBTFUL_STRAYS = 2  # outliers in a row that forbid `located`
 
 
@@ -31,7 +31,9 @@ def fix(target: Target, name: str, latest: Pulse) -> Fix:
         # The fit's curvature says nothing here. The pulse's strength still bounds the range.
         fix.radius95 = math.dist(target.heard_at, estimate.position) + target.within_m
         fix.cov = (np.eye(3) * (fix.radius95 / CIRCLE95) ** 2).tolist()
-    fix.depth = diagnosis.depth(estimate.window, best)
+    if cover := estimate.cover:
+        fix.depth = cover.depth
+        fix.depth95 = _LINE95 * math.sqrt(cover.variance + estimate.assessment.cov[2, 2])
     found = (
         _reasons(target, assessment, fix.radius95 or 0.0)
         if estimate.window.is_placed

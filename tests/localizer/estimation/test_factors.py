@@ -1,10 +1,12 @@
 """Each factor's Jacobian against finite differences of its own residual."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from avaloc.localizer.estimation.factors import stillness
 from avaloc.localizer.estimation.factors.chain import Chain
 from avaloc.localizer.estimation.factors.field_model import Prediction
 from avaloc.localizer.estimation.factors.graph import ALONG_THE_PATH
@@ -33,8 +35,13 @@ def solve(kit):
 
 @pytest.fixture(scope="module")
 def solved():
-    """A window with every sensor, and one with an IMU alone."""
-    return solve(Kit(True, "gnss", compass=True)), solve(KITS["imu"])
+    """A window with every sensor, one with an IMU alone, and one at rest."""
+    window, h = solve(KITS["imu"])
+    still = replace(window, sensed=window.sensed.copy())
+    still.sensed.is_standing = True
+    still.sensed.sway_m = 0.1
+    still.rows.to_world[ROW - 1 : ROW + 2] = still.rows.to_world[ROW]
+    return solve(Kit(True, "gnss", compass=True)), solve(KITS["imu"]), (still, h)
 
 
 def differences(kind, window, h, node):
@@ -62,7 +69,7 @@ def stated(factor, node):
 def test_a_factors_jacobian_is_its_differences(solved, kind):
     """Each is judged by its own size, so that a weak one cannot hide behind a strong one."""
     checked = 0
-    for window, h in solved:
+    for window, h in solved[2:] if kind is stillness else solved[:2]:
         factors = list(kind.factors(Chain(window, h)))
         for node in Node:
             for factor, found in zip(factors, differences(kind, window, h, node), strict=True):

@@ -38,7 +38,7 @@ def test_rotations_are_scipys():
 def test_a_link_follows_a_circle_whatever_the_bias_and_the_lever_arm(start, stop):
     gyro, accel, arm = np.array([0.1, -0.03, 0.05]), np.array([0.1, 0.2, -0.1]), (0.1, 0.4, -0.2)
     link = roundabout([*gyro, *accel], arm).link(start, stop, gyro)
-    biases, angle = np.array([*accel, *gyro, 0, 0, 0]), RATE * (stop - start)
+    biases, angle = np.array([*accel, *gyro, *[0] * 6]), RATE * (stop - start)
     attitude, velocity, way = preintegration.propagated(
         link, np.eye(3), np.array([0, RATE * RADIUS, 0]), biases
     )
@@ -53,7 +53,8 @@ def test_a_links_derivatives_correct_a_gyro_that_was_off():
     link = roundabout([*(bias + leak * RATE), 0, 0, 0]).link(1.0, 2.5, np.zeros(3))
     right = preintegration.increments(roundabout().link(1.0, 2.5, np.zeros(3)), np.zeros(BIASES))
     raw, mended = (
-        preintegration.increments(link, b) for b in (np.zeros(BIASES), np.array([0, 0, 0, *bias, *leak]))
+        preintegration.increments(link, b)
+        for b in (np.zeros(BIASES), np.array([0, 0, 0, *bias, *leak, 0, 0, 0]))
     )
     for truth, before, after in zip(right, raw, mended, strict=True):
         assert np.abs(after - truth).max() < 0.05 * np.abs(before - truth).max()

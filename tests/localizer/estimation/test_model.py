@@ -97,7 +97,7 @@ def test_white_errors_match_simulated_pose_noise():
     random, place, count = np.random.default_rng(2), np.array([1.0, 1.0, 0.5]), 4000
     window, h = problem([place], 70)
     prediction = Prediction(window, h)
-    loadings, _, _ = white_errors(window, h, prediction.field, prediction.jacobian()[0][..., :POSE_SIZE])
+    loadings, _, _ = white_errors(window, h, prediction.power, prediction.jacobian()[0][..., :POSE_SIZE])
     places = place + random.normal(0, (0.02, 0.02, 0.03), (count, 3))
     world = magpylib.misc.Dipole(moment=MOMENT, position=POSITION).getB(places)
     angles = random.normal((-70, 0, 0), (2, 1, 1), (count, 3))

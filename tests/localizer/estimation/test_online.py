@@ -52,12 +52,18 @@ def test_a_moving_transmitter_is_never_located(name):
         assert any("moving" in fix.reason for fix in fixes)
 
 
-@pytest.mark.parametrize(
-    ("name", "advice"), [("antenna gains 20 % off", "calibrate"), ("channel 1 reversed", "wiring")]
-)
-def test_a_walk_with_turns_exposes_a_faulty_antenna(name, advice):
-    fixes = [fix for fix, _ in FAULTY_ANTENNA[f"Zigzag, {name}"].watch(0)]
-    assert {fix.status for fix in fixes} == {"uncertain"} and advice in fixes[-1].reason
+def test_a_walk_with_turns_exposes_a_reversed_channel():
+    fixes = [fix for fix, _ in FAULTY_ANTENNA["Zigzag, channel 1 reversed"].watch(0)]
+    assert {fix.status for fix in fixes} == {"uncertain"} and "wiring" in fixes[-1].reason
+
+
+def test_a_walk_with_turns_learns_unequal_gains_and_says_so():
+    seen = FAULTY_ANTENNA["Zigzag, antenna gains 20 % off"].watch(0)
+    assert all(miss < 0.25 for fix, miss in seen if fix.status == "located")
+    fix, miss = seen[-1]
+    assert fix.status == "located" and miss < fix.radius95
+    (note,) = fix.warning_codes
+    assert (note.code, note.values["error"]) == ("response", pytest.approx(0.1, abs=0.02))
 
 
 def test_an_exact_track_gives_position_moment_and_depth():
