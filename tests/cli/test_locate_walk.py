@@ -59,9 +59,9 @@ def nmea_log(track, quality):
 
 
 @pytest.mark.parametrize(
-    ("quality", "status"), [(4, "located"), (5, "uncertain")], ids=["RTK fixed", "RTK float"]
+    ("quality", "status", "tolerance_m"), [(4, "located", 0.15), (5, "uncertain", 0.2)], ids=["RTK fixed", "RTK float"]
 )
-def test_an_nmea_log_gives_latitude_longitude_and_depth(recording, tmp_path, quality, status):
+def test_an_nmea_log_gives_latitude_longitude_and_depth(recording, tmp_path, quality, status, tolerance_m):
     walk, capture, _ = recording
     (log := tmp_path / "walk.nmea").write_text(nmea_log(walk.track, quality))
     fixes = avaloc_json("locate", capture, "--track", log)
@@ -69,7 +69,7 @@ def test_an_nmea_log_gives_latitude_longitude_and_depth(recording, tmp_path, qua
     places = {pymap3d.geodetic2enu(fix["lat"], fix["lon"], fix["height"], *ORIGIN): fix for fix in fixes}
     first = min(places, key=lambda place: math.hypot(*place[:2]))  # buried under the snow's origin
     # The float log is as good as the fixed one, but the estimator must not count on that.
-    assert first == pytest.approx(walk.scene.beacon[0].position, abs=max(0.15, places[first]["radius95"] / 5))
+    assert first == pytest.approx(walk.scene.beacon[0].position, abs=tolerance_m)
     assert places[first]["depth"] == pytest.approx(-walk.scene.beacon[0].position[2], abs=0.2)
 
 

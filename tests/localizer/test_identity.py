@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from avaloc.localizer.estimation import ErrorModel
 from avaloc.localizer.search import Search
 from avaloc.localizer.tracker import group
 from avaloc.localizer.tracker.identity import Evidence, Identity, Relation, decide
@@ -153,7 +154,7 @@ def test_a_field_of_the_right_direction_suits_a_place_only_at_the_right_strength
     pulses, _ = heard(Outing(circle(), seconds=20))
     (fix,) = searched(pulses[:-4]).fixes()
     later = Site(None, [rescaled(p, gain) for p in pulses[-4:]])
-    odds = same_site(Site(fix, pulses[:-4]), later, Settings().search)
+    odds = same_site(Site(fix, pulses[:-4]), later, ErrorModel())
     assert odds > 100 if is_suited else odds < 0.1
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 
 import msgspec
 import numpy as np
@@ -99,7 +100,7 @@ def test_the_imu_carries_guidance_on_between_pulses_and_changes_nothing():
         math.hypot(*truth[:2]) > 0.5
         and math.dist((soon.right, soon.forward), truth[:2]) < soon.radius95 < 0.5
     )
-    assert advice[14].turn == pytest.approx(math.degrees(math.atan2(*truth[:2])), abs=15)
+    assert abs(math.remainder(advice[14].turn - math.degrees(math.atan2(*truth[:2])), 360)) < 15
     assert all(one.mode != "dig" for one in advice[14:]) and advice[-1].mode == "listen"
     assert search.fixes() == fixes
 
@@ -236,4 +237,4 @@ def test_wild_motion_never_raises_and_leaves_finite_records(seed):
             search.guidance("rx1", None, pulse.t + 1, pulse.motion),
             search.place_of(pulse),
         ]
-        assert "nan" not in repr(msgspec.to_builtins(records)).replace("'", " ").replace(",", " ").split()
+        assert not re.search(r"\b(nan|inf)\b", repr(msgspec.to_builtins(records)))

@@ -98,15 +98,26 @@ class FieldFactor:
         heard_noise = noise - np.einsum("nij,nij->n", rows.noise, rows.unheard)
         # What turns the major axis turns the minor one too.
         turned = (np.einsum("knii->kn", cov) - noise) * dot(field.imag, field.imag) / power / 2
-        coupling = np.where(self._h.has(Fault.ANTENNA), errors.faulty_quadrature, errors.quadrature_scatter)
-        variance = heard_noise / 3 + turned + coupling[:, None] ** 2 * power
-        variance += (errors.rough_share * self.prediction.distortion) ** 2
-        chi2 = dot(error, error) / variance  # of two degrees of freedom: across the major axis
+        unmodelled = heard_noise / 3 + turned + (errors.rough_share * self.prediction.distortion) ** 2
+        squares = dot(error, error)
         dof = errors.quadrature_dof
+
+        def log_odds(variance: Floats) -> Floats:
+            """Against a wild minor axis. Its χ² has two degrees of freedom: across the major one."""
+            odds = np.log(errors.wild_quadrature**2 / variance) - (dof + 2) / 2 * np.log1p(
+                squares / variance / dof
+            )
+            odds += dot(rows.quadrature, rows.quadrature) / errors.wild_quadrature**2 / 2
+            return odds * rows.has_quadrature
+
+        variance = unmodelled + errors.quadrature_scatter**2 * power
+        if (is_faulty := self._h.has(Fault.ANTENNA)).any():  # unequal rods may couple more, and may not
+            wider = unmodelled + errors.faulty_quadrature**2 * power
+            is_wider = is_faulty & ((log_odds(wider) - log_odds(variance)).sum(axis=1) > 0)
+            variance = np.where(is_wider[:, None], wider, variance)
+        chi2 = squares / variance
         weight = (dof + 2) / (dof + chi2) * rows.has_quadrature
-        odds = np.log(errors.wild_quadrature**2 / variance) - (dof + 2) / 2 * np.log1p(chi2 / dof)
-        odds += dot(rows.quadrature, rows.quadrature) / errors.wild_quadrature**2 / 2
-        self.log_quadrature = odds * rows.has_quadrature + weight * chi2 / 2
+        self.log_quadrature = log_odds(variance) + weight * chi2 / 2
         whitened = np.concatenate([self._jacobian.imag, error[..., None]], axis=-1)
         whitened *= np.sqrt(weight / variance)[..., None, None]
         self.all_by_path = np.concatenate([self.by_path, whitened[..., : self.by_path.shape[-1]]], axis=2)

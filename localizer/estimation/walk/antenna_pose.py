@@ -92,7 +92,7 @@ def _by_standing(estimate: Estimate, last: int, now: RigSnapshot) -> _Guess | No
     """An IMU alone loses the place within seconds, but it can still feel that nobody walks."""
     errors = estimate.window.errors
     then = float(estimate.window.sensed.t[last])
-    if now.t - then < _SILENT_S or now.t > now.steps.stop * IMU_STEP_S + _AT_ONCE_S:
+    if not _SILENT_S < now.t - then < math.inf or now.t > now.steps.stop * IMU_STEP_S + _AT_ONCE_S:
         return None
     stopped = max(standing_since(now.steps, then), then + IMU_STEP_S)
     if now.t - stopped < _STOOD_S or not (guess := _by_imu(estimate, last, now._replace(t=stopped))):

@@ -24,6 +24,7 @@ from .staying import note_stillness
 
 MAX_OBSERVATIONS = 24
 
+_LAG = 14  # observations, once what leaves is marginalised: as many as `viterbi` searches
 _LONGEST_LINK_S = 4.0  # while fresh starts are still wanted: they need the path in detail
 _RECORDED_S = 60.0  # how far back two links can still be joined
 
@@ -103,9 +104,13 @@ def _leaving(estimate: Estimate, rig: Rig, now: float) -> tuple[Array, Marginal 
     is_sound = estimate.solved and estimate.was_located and not is_unexplained(estimate)
     if not is_sound or estimate.best.has(Fault.DISPLACED) or (window.rows.platform != rig.number).any():
         return _staying(estimate, rig, now), None
-    if len(window) < MAX_OBSERVATIONS:
-        return np.arange(len(window)), window.marginal
-    return np.arange(1, len(window)), marginalised(window, estimate.best)
+    best = estimate.hypotheses[:1]
+    leaving = np.clip(len(window) + 1 - _LAG, 0, 2)
+    for _ in range(leaving):
+        rest = np.arange(1, len(window))
+        window = replace(window.part(rest), marginal=marginalised(window, best[0]))
+        best = best.reindexed(rest)
+    return np.arange(leaving, len(estimate.window)), window.marginal
 
 
 def _staying(estimate: Estimate, rig: Rig, now: float) -> Array:

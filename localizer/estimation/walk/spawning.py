@@ -19,6 +19,7 @@ from .estimate import MAX_OBSERVATIONS, SETTLED, Estimate
 _STEPS = 6
 _STRAYS = (1, 2, 3, 5, 7)  # outliers in a row at which every fault is tried
 _RETRIAL, _ROUTINE = 4, 10  # pulses between such trials: while something is unexplained, and otherwise
+_ROUTINE_ONCE_SETTLED = 30
 _EARLY = (3, 5, 8)  # observations at which a distant beacon is sought all around
 _DISTANT_M = 12.0  # within which the ground does not mislead a search in free space
 _NEW_GROUND = 0.3  # of the range: an observation this far from those already searched prompts a new search
@@ -60,7 +61,8 @@ def spawn_hypotheses(estimate: Estimate) -> Estimate:
             places.across_the_equator(estimate.window, estimate.best), _STEPS, sift_from=3
         )
     about_to_locate = not estimate.assessment.reasons and not estimate.located
-    due = since >= _ROUTINE and estimate.assessment.steering_radius < estimate.best.range / 2
+    routine = _ROUTINE_ONCE_SETTLED if estimate.window.marginal else _ROUTINE
+    due = since >= routine and estimate.assessment.steering_radius < estimate.best.range / 2
     if troubled or about_to_locate or due:
         before, estimate = estimate.best.faults, _with_faults(estimate)
         if estimate.best.faults & ~before and not lost:  # it may only have been in the wrong place

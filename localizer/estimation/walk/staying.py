@@ -26,13 +26,15 @@ def note_stillness(estimate: Estimate, row: Observations, sensed: Sensed, rig: R
     if not len(window) or (last := window.rows[estimate.order[-1]]).platform != rig.number:
         return
     since = float(window.sensed.t[estimate.order[-1]])
+    if not math.isfinite(since):  # that row's pose came from exact sensors
+        return
     turned = math.acos(min(abs(float(row.direction @ last.direction)), 1))
     change = math.hypot(turned, math.log(row.strength / last.strength))
     if rig.steps and sensed.t - since >= MAX_LINK_S:
         if estimate.was_located and turned < _STANDING_CHANGE and change < _RISING_CHANGE:
             sensed.sway_m = errors.standing_m * (1 + change / _STANDING_CHANGE)
         return
-    felt = activity(rig.steps, since, float(sensed.t))
+    felt = activity(rig.steps, since, float(sensed.t)) if rig.steps else Activity.UNKNOWN
     if felt is Activity.RESTING and change < _RESTING_CHANGE:
         sensed.sway_m = errors.resting_m
     elif felt is not Activity.MOVING and estimate.was_located and change < _STANDING_CHANGE:

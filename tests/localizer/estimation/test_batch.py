@@ -109,6 +109,8 @@ def test_located_is_never_far_wrong(scene):
         if fix.status == "located":
             assert fix.radius95 <= LOCATED_RADIUS_M
             assert miss <= 3 * fix.radius95
+    if scene in ("Five points", "Five points anywhere", "Four points", "Twelve points", "40° slope"):
+        assert sum(fix.status == "located" for fix in fixes) >= 6  # or never locating would pass
 
 
 def test_more_points_do_not_shrink_errors_that_all_share(rng):

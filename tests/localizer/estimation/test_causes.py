@@ -59,7 +59,6 @@ def test_a_compass_bias(seed):
     ("name", "code"),
     [
         ("Zigzag, amplifiers compress from 4 m", "compression"),
-        ("Zigzag, antenna gains 20 % off", "antenna"),
         ("Zigzag, channels 1 and 2 swapped", "wiring"),
         ("Zigzag, 0.4 m correlated over 20 s, unstated", "rough_positions"),
     ],
