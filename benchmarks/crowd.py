@@ -54,7 +54,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beacons", type=int, nargs="+", default=[16])
     parser.add_argument("--scenes", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=71_000, help="the first; lower ones served to develop")
+    parser.add_argument("--seed", type=int, default=72_000, help="the first; lower ones served to develop")
     options = parser.parse_args()
     numerics.configure()
     columns = [

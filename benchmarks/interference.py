@@ -40,7 +40,7 @@ def report(name, tally):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=2000)
-    parser.add_argument("--seed", type=int, default=60_000, help="the first; lower ones served to develop")
+    parser.add_argument("--seed", type=int, default=64_000, help="the first; lower ones served to develop")
     options = parser.parse_args()
     numerics.configure()
     results = each(play, options.scenes, options.seed)

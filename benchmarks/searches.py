@@ -35,13 +35,9 @@ def metal_table(first, runs=100):
 
 
 def dead_table(first, runs=99):
-    logs = each(scenes.dead_channel, runs, first)
-    header("Dead channel", *_COLUMNS)
-    for channel in (1, 2, 3):
-        chosen = [log for seed, log in enumerate(logs, first) if scenes.dead_channel_of(seed) == channel]
-        if chosen:
-            row(channel, *_summary(chosen))
-    row("**Any**", *_summary(logs))
+    header("One dead channel, with", *_COLUMNS)
+    for rig in ("rtk", "gnss", "imu"):
+        row(rig, *_summary(each(partial(scenes.dead_channel, kit=RIGS[rig]), runs, first)))
 
 
 def deep_table(first, runs=100):

@@ -15,7 +15,7 @@ from .next_best_view import circle_step, side_step
 
 ARRIVED_M = 0.3
 TRUSTED_SPREAD = 0.8  # a fix is walked to once its radius is under this fraction of its distance
-SHARP_M = 0.16  # a radius that needs no improving
+SHARP_M = 0.18  # a radius that needs no improving. Half of it is the allowance for metal, which stays
 # The fraction of the variance that a side step must remove, and for how many pulses to keep asking for one,
 NARROWING = 0.03, 25  # until the fix is located,
 POLISHING = 0.12, 6  # and after that, or if the rig will never let it be.

@@ -125,6 +125,8 @@ def _spreads(
         averaged = np.minimum(track, _best_sensor_variance(window)) - held
         offset = np.maximum(np.minimum(offset, window.errors.rough_position_m**2), averaged)
     offset = np.maximum(offset, window.errors.position_error_m**2)
+    if window.walking:
+        offset = offset + window.errors.metal_m**2
     return cov + offset[:, [0, 0, 1], None] * np.eye(3), np.hypot(radii, CIRCLE95 * np.sqrt(offset[:, 0]))
 
 
