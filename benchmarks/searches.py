@@ -23,7 +23,7 @@ WORSE_M = 0.05  # a miss that grows by less lies within the scatter of either fi
 
 
 def headline_table(first, runs=300):
-    _search_table("Everything at random, through the detector", headline, first, runs)
+    _depth_table("Everything at random, through the detector", headline, first, runs)
 
 
 def uncalibrated_table(first, runs=100):
@@ -47,16 +47,7 @@ def deep_table(first, runs=100):
 
 
 def lowered_table(first, runs=100):
-    logs = each(scenes.lowered, runs, first)
-    errors = [log.last.depth_error for log in logs]
-    header("Antenna", *_COLUMNS, "Depth error: median, 95 %", "Too deep by, median", "Inside `depth95`")
-    row(
-        "0.2 to 0.6 m over the snow",
-        *_summary(logs),
-        _centimetres(np.abs(errors)),
-        f"{100 * np.median(errors):+.0f} cm",
-        _share(log.last.depth_covered for log in logs),
-    )
+    _depth_table("The antenna 0.2 to 0.6 m over the snow", scenes.lowered, first, runs)
 
 
 def standing_table(first, runs=30):
@@ -170,6 +161,19 @@ _COLUMNS = (
 def _search_table(name, scene, first, runs):
     header("Scene", *_COLUMNS)
     row(name, *_summary(each(scene, runs, first)))
+
+
+def _depth_table(name, scene, first, runs):
+    logs = each(scene, runs, first)
+    errors = [log.last.depth_error for log in logs]
+    header("Scene", *_COLUMNS, "Depth error: median, 95 %", "Too deep by, median", "Inside `depth95`")
+    row(
+        name,
+        *_summary(logs),
+        _centimetres(np.abs(errors)),
+        f"{100 * np.median(errors):+.0f} cm",
+        _share(log.last.depth_covered for log in logs),
+    )
 
 
 def _summary(logs):

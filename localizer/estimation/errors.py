@@ -28,7 +28,7 @@ class ErrorModel:
         (Fault.COMPASS_BIAS, 0.02),
         (Fault.COMPASS_WANDER, 0.05),
         (Fault.TRACK, 0.01),
-        (Fault.ANTENNA, 0.1),
+        (Fault.ANTENNA, 0.01),
         (Fault.COMPRESSION, 1e-3),
         (Fault.IQ_SWAP, 0.01),
         (Fault.SWITCH, 1e-3),
@@ -39,8 +39,7 @@ class ErrorModel:
     )
     wiring_odds: float = 1e-3  # for each wrong one
     verified_wiring_odds: float = 1e-6
-    calibrated_antenna: float = 0.01  # on the odds of its fault
-    surveyed_antenna: float = 0.1  # likewise: a few points could blame the antenna for anything
+    calibrated_antenna: float = 0.1  # on the odds of its fault
     outlier_odds: float = 0.01  # for each observation
     switch_odds: float = 0.02  # for each further change of the transmitter's antenna
     above_snow_odds: float = 1e-5

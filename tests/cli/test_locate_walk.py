@@ -59,7 +59,9 @@ def nmea_log(track, quality):
 
 
 @pytest.mark.parametrize(
-    ("quality", "status", "tolerance_m"), [(4, "located", 0.15), (5, "uncertain", 0.2)], ids=["RTK fixed", "RTK float"]
+    ("quality", "status", "tolerance_m"),
+    [(4, "located", 0.15), (5, "uncertain", 0.2)],
+    ids=["RTK fixed", "RTK float"],
 )
 def test_an_nmea_log_gives_latitude_longitude_and_depth(recording, tmp_path, quality, status, tolerance_m):
     walk, capture, _ = recording

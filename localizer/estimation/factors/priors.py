@@ -209,8 +209,6 @@ def _discrete_log_odds(window: Window, h: Hypotheses) -> Floats:
     log_odds = _fault_log_odds(errors.fault_odds)[h.faults] + wiring_log_odds(window, h).sum(axis=1)
     if window.rows.calibrated.all():
         log_odds[h.has(Fault.ANTENNA)] += math.log(errors.calibrated_antenna)
-    elif not window.walking:
-        log_odds[h.has(Fault.ANTENNA)] += math.log(errors.surveyed_antenna)
     if h.has(Fault.SWITCH).any():
         switches = np.diff(h.other[:, window.order], axis=1).sum(axis=1)
         log_odds += np.maximum(switches - 1, 0) * math.log(errors.switch_odds)

@@ -85,7 +85,7 @@ def assess(window: Window, h: Hypotheses, relative: bool = False) -> Assessment:
             reasons.append(diagnosis.rival(best, h[worst], apart[worst], bool(elsewhere[worst])))
     if radius > LOCATED_RADIUS_M and not reasons:
         reasons.append(diagnosis.too_wide(window, best, radius, error))
-    reasons = reasons or diagnosis.unfounded(window, best, radius)
+    reasons = reasons or diagnosis.unfounded(window, best, radius, CIRCLE95 * window.errors.metal_m)
     # On a walk the covariance is drawn as the search area, so it grows with the radius.
     cov = covs[0] + (np.einsum("k,ki,kj->ij", open_minded, apart, apart) if window.walking else 0)
     return Assessment(cov, radius, steering, reasons, diagnosis.cautions(window, best, radius))

@@ -19,6 +19,7 @@ from ..states import Hypotheses
 UPRIGHT_BEYOND_M = 4.0  # courses teach to kneel at 3 m
 
 _REACH_M = 5.0  # from further off, the track says nothing of the snow over the beacon
+_PLANE_M = 100.0  # snow that is further off says nothing, and would only spoil the arithmetic
 _FLYING_M_S = 2.5  # these three are beyond anyone on foot in debris
 _CLIMBING_M_S = 0.7
 _UNEVEN_M = 1.2
@@ -46,6 +47,10 @@ def cover(window: Window, best: Hypotheses) -> Cover | None:
     if distance.min() > max(_REACH_M, 1.5 * height) or _is_flown(window, offsets):
         return None
 
+    is_about = distance < _PLANE_M + distance.min()
+    rows = rows[is_about]
+    offsets = offsets[is_about]
+    distance = distance[is_about]
     places = np.vstack([offsets[:, :2], (0, 0)])  # and last, over the beacon
     cov = _snow_covariance(window, places)
     placing = errors.placing_error * np.linalg.norm(offsets, axis=1)
@@ -78,7 +83,7 @@ def _snow_covariance(window: Window, places: Floats) -> Floats:
 
 def _kriged(cov: Floats, heights: Floats) -> Cover:
     weights = np.linalg.solve(cov[:-1, :-1], cov[-1, :-1])
-    return Cover(max(float(weights @ heights), 0.0), float(cov[-1, -1] - weights @ cov[-1, :-1]))
+    return Cover(max(float(weights @ heights), 0.0), max(float(cov[-1, -1] - weights @ cov[-1, :-1]), 0.0))
 
 
 def _with_postures(window: Window, cov: Floats, heights: Floats, distance: Floats) -> Cover:

@@ -67,13 +67,14 @@ def misfits(window: Window, best: Hypotheses) -> list[Note]:
     return reasons
 
 
-def unfounded(window: Window, best: Hypotheses, radius: float) -> list[Note]:
+def unfounded(window: Window, best: Hypotheses, radius: float, metal_radius: float) -> list[Note]:
     """Why a walk's precise fix may yet be wrong. Early on these are all true, and not worth telling."""
     if not window.walking:
         return []
     if window.marginal:  # it passed all of this with the observations that have since left
         return [] if best.kept.mean() > 1 - MAX_OUTLIER_SHARE else [Reason.FEW_AGREE()]
     kept = best.kept[window.own]
+    radius = math.sqrt(max(radius**2 - metal_radius**2, 0))  # no number of pulses would check that part
     needed = max(MIN_PULSES, (1 - MAX_OUTLIER_SHARE) * len(kept), CHECKING_PULSES * radius / LOCATED_RADIUS_M)
     if kept.sum() < needed or not best.converged:
         return [Reason.FEW_AGREE()]

@@ -24,7 +24,7 @@ from .staying import note_stillness
 
 MAX_OBSERVATIONS = 24
 
-_LAG = 14  # observations, once what leaves is marginalised: as many as `viterbi` searches
+_WHILE_STILL = 14  # observations: as many as `viterbi` searches
 _LONGEST_LINK_S = 4.0  # while fresh starts are still wanted: they need the path in detail
 _RECORDED_S = 60.0  # how far back two links can still be joined
 
@@ -105,7 +105,9 @@ def _leaving(estimate: Estimate, rig: Rig, now: float) -> tuple[Array, Marginal 
     if not is_sound or estimate.best.has(Fault.DISPLACED) or (window.rows.platform != rig.number).any():
         return _staying(estimate, rig, now), None
     best = estimate.hypotheses[:1]
-    leaving = np.clip(len(window) + 1 - _LAG, 0, 2)
+    # While the rig moves, old pulses still gain from being linearised again.
+    is_still = window.sensed.is_standing[-1] or window.sensed.sway_m[-1]
+    leaving = np.clip(len(window) + 1 - (_WHILE_STILL if is_still else MAX_OBSERVATIONS), 0, 2)
     for _ in range(leaving):
         rest = np.arange(1, len(window))
         window = replace(window.part(rest), marginal=marginalised(window, best[0]))
