@@ -5,6 +5,7 @@ import pytest
 
 from avaloc.scenarios import rescue_scenes as scenes
 from avaloc.scenarios.channel_errors import NEVER_CALIBRATED, through_response, with_dead_channel
+from avaloc.scenarios.headline import headline
 from avaloc.scenarios.pairs import RIGS
 from avaloc.scenarios.rescue import Rescue
 from avaloc.scenarios.rescuer import Habits
@@ -41,7 +42,7 @@ def test_dig_and_the_depth_hold_after_every_useful_pulse_has_left_the_window(how
 
 
 def test_the_spot_outlasts_a_silence_and_guidance_goes_on_from_there():
-    rescue, arrival = on_dig(near(1, habits=Habits()))
+    rescue, _ = on_dig(near(1, habits=Habits()))
     rescue.rescuer.stand()
     rescue.rescuer.silence(60)
     during = rescue.go_on(60)
@@ -81,3 +82,9 @@ def test_two_rods_and_rtk_lead_to_the_spot(channel):
     person.antenna = lambda pulse: with_dead_channel(channel, person.random, pulse)
     end = Rescue(person).finish().last
     assert end.dig and end.covered and end.miss < 0.15
+
+
+def test_a_slow_slide_to_which_the_field_is_blind_is_not_taken_for_standing():
+    """Here the moment is level, and the rescuer kneels right over it."""
+    log = headline(90_078)
+    assert log.last.covered and not log.wrong_dig

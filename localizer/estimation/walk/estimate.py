@@ -59,7 +59,7 @@ class Estimate:
     searched: Floats = field(default_factory=lambda: np.empty((0, 3)))  # the latest places of a grid search
     audited: int = 0  # the `count` at which every fault was last tried
     rewired: int = 0  # and every wiring
-    inverted: int = 0  # the `count` at which the next search by inversion is due
+    viterbi_due: int = 0  # the `count` at which that search is next run
     located: bool = False  # before the latest observation
     was_located: bool = False  # ever
     least_radius: float = math.inf  # since then

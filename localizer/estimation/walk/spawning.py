@@ -29,7 +29,7 @@ _OUTLIER_COST = 10.0  # to the initialiser
 _UNEXPLAINED_SCATTER, _UNEXPLAINED_FACTOR = 0.025, 3.0  # a sound rig's fit reaches neither
 _SHAKEN = 12.0  # on that factor for an IMU: a real multicopter's reached 32
 _NEARLY_LOCATED_M = 0.3
-_INERTIAL_RETRIAL, _INERTIAL_STARTS = 3, 4  # pulses between searches by inversion, and the starts of each
+_INERTIAL_RETRIAL, _INERTIAL_STARTS = 3, 4  # pulses between searches by `viterbi`, and the starts of each
 _INHERITED = (
     Fault.COMPASS_BIAS | Fault.COMPASS_WANDER | Fault.TRACK | Fault.IQ_SWAP | Fault.DELAY | Fault.MOUNTING
 )
@@ -49,7 +49,7 @@ def spawn_hypotheses(estimate: Estimate) -> Estimate:
     if estimate.window.is_inertial and not estimate.window.is_posed:
         about_to_locate = estimate.solved and not estimate.assessment.reasons and not estimate.was_located
         settled = estimate.was_located and estimate.solved and not estimate.best.faults
-        if thorough or about_to_locate or (estimate.count >= estimate.inverted and not settled):
+        if thorough or about_to_locate or (estimate.count >= estimate.viterbi_due and not settled):
             estimate = _with_places(estimate, thorough)
     elif thorough or _is_on_new_ground(estimate):
         estimate = _with_places(estimate, thorough)
@@ -116,7 +116,7 @@ def _is_on_new_ground(estimate: Estimate) -> bool:
 
 def _with_places(estimate: Estimate, thorough: bool) -> Estimate:
     if estimate.window.is_inertial and not estimate.window.is_posed:
-        return _by_inversion(estimate, estimate.best.wiring[estimate.antenna] if estimate.solved else 0)
+        return _by_viterbi(estimate, estimate.best.wiring[estimate.antenna] if estimate.solved else 0)
     latest = estimate.window.rows[estimate.order[-1]]
     estimate = _from_grid(estimate, [estimate.best.wiring[estimate.antenna] if estimate.solved else 0])
     if thorough and latest.has_quadrature and latest.range > _DISTANT_M:
@@ -148,7 +148,7 @@ def _from_grid(estimate: Estimate, wirings: Sequence[int]) -> Estimate:
     return estimate.settled(h, _STEPS, sift_from=2)
 
 
-def _by_inversion(estimate: Estimate, wiring: int) -> Estimate:
+def _by_viterbi(estimate: Estimate, wiring: int) -> Estimate:
     if len(estimate.order) < viterbi.MIN_ROWS:
         return estimate
     if estimate.solved and estimate.best.has(Fault.ANTENNA):
@@ -165,7 +165,7 @@ def _by_inversion(estimate: Estimate, wiring: int) -> Estimate:
         estimate.settled(h, 2 * _STEPS, sift_from=4),
     )
     confirmed = len(estimate.hypotheses) == 1 and estimate.best.evidence < before + 2
-    return replace(estimate, inverted=estimate.count + _INERTIAL_RETRIAL * (2 if confirmed else 1))
+    return replace(estimate, viterbi_due=estimate.count + _INERTIAL_RETRIAL * (2 if confirmed else 1))
 
 
 def _with_learnt_antenna(estimate: Estimate, wiring: int) -> Iterator[Hypotheses]:

@@ -37,8 +37,17 @@ def note_stillness(estimate: Estimate, row: Observations, sensed: Sensed, rig: R
     felt = activity(rig.steps, since, float(sensed.t)) if rig.steps else Activity.UNKNOWN
     if felt is Activity.RESTING and change < _RESTING_CHANGE:
         sensed.sway_m = errors.resting_m
-    elif felt is not Activity.MOVING and estimate.was_located and change < _STANDING_CHANGE:
+    elif felt is not Activity.MOVING and _is_placed_well(estimate) and change < _STANDING_CHANGE:
         ours = np.flatnonzero(window.rows.platform == rig.number)
         first = max(int(np.searchsorted(window.sensed.t[ours], since - _STANDING_S)) - 1, 0)
         places = window.rows.position[ours[first:], :2]
         sensed.is_standing = len(places) > 2 and np.ptp(places, axis=0).max() < 2 * errors.standing_m
+
+
+def _is_placed_well(estimate: Estimate) -> bool:
+    """Whether the solved path can show that somebody stands.
+
+    Over a level moment the field is blind to a slow slide. Taking that for standing would make a false fix.
+    """
+    was_standing = estimate.window.sensed.is_standing[estimate.order[-1]]
+    return bool(estimate.solved and (was_standing or not estimate.assessment.reasons))
