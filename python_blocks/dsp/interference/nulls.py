@@ -27,6 +27,7 @@ _CROWD = 16  # resolved pulses in that time: six beacons. What they leave is mor
 _HOLD_S = 6.0  # so that a carrier which sweeps in and out of the band stays nulled
 _RENEWAL_S = 1.2
 _FOLLOWED_HZ = 30.0  # a span that a tone's own fit follows at no cost in range, if there is time for it
+_ROUNDING = 1e-12  # of a null, across itself: that of a noise-free carrier would swamp the noise
 _NEWS = 2.0  # a null that exceeds the deeper ones by less is of a carrier that they have counted
 
 
@@ -138,6 +139,12 @@ def _seen_by(matrix: Array, cov: Complexes) -> Complexes:
     return matrix @ cov @ matrix.conj().T
 
 
+def _nearest_covariance(matrix: Complexes) -> Complexes:
+    """Whitening a deep null by a floor that is nearly singular can round it to less than nothing."""
+    levels, axes = np.linalg.eigh(matrix)
+    return (axes * np.maximum(levels, 0)) @ axes.conj().T
+
+
 def _union(covs: list[Complexes], channels: int) -> tuple[Complexes, int]:
     """A covariance that covers each, and how many carriers that takes at the least.
 
@@ -145,8 +152,9 @@ def _union(covs: list[Complexes], channels: int) -> tuple[Complexes, int]:
     """
     union = np.zeros((channels, channels), complex)
     count = 0
-    for cov in sorted(covs, key=lambda cov: -cov.trace().real):
-        excess = linalg.eigvalsh(cov, union + np.eye(channels))
+    for cov in sorted(map(_nearest_covariance, covs), key=lambda cov: -cov.trace().real):
+        floor = 1 + _ROUNDING * union.trace().real
+        excess = linalg.eigvalsh(cov, union + floor * np.eye(channels))
         union += cov * max(0.0, 1 - 1 / max(excess[-1], 1.0))
         count += int(np.count_nonzero(excess > _NEWS))
     return union, count

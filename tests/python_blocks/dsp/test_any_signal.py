@@ -28,3 +28,8 @@ def test_no_result_depends_on_how_the_stream_is_cut(seed):
         detect(Samples(samples, RATE, sizes=sizes), settings) for sizes in ((20_000,), (37, 811, 3))
     )
     assert [(pulse.t, pulse.b, pulse.flags) for pulse in whole] == [(p.t, p.b, p.flags) for p in cut]
+
+
+def test_a_deep_null_over_a_nearly_singular_floor_does_not_fail():
+    samples, settings = ordeal(50_223, 6.0)
+    assert all(np.isfinite(pulse.b).all() for pulse in detect(Samples(samples, RATE), settings))
