@@ -5,6 +5,7 @@ import pytest
 
 from avaloc.scenarios import rescue_scenes as scenes
 from avaloc.scenarios.channel_errors import NEVER_CALIBRATED, through_response, with_dead_channel
+from avaloc.scenarios.guided import WRONG_M
 from avaloc.scenarios.headline import headline
 from avaloc.scenarios.pairs import RIGS
 from avaloc.scenarios.rescue import Rescue
@@ -72,7 +73,8 @@ def test_an_antenna_that_was_never_calibrated_is_learnt_on_the_way():
         response = NEVER_CALIBRATED.response(person.random)
         person.antenna = lambda pulse, response=response: through_response(response, pulse)
         ends.append(Rescue(person).finish().last)
-    assert all(end.dig and end.miss < 0.25 for end in ends)
+    assert all(end.dig and end.miss < WRONG_M for end in ends)
+    assert np.median([end.miss for end in ends]) < 0.08
     assert sum(end.covered for end in ends) >= 2
 
 

@@ -150,7 +150,7 @@ def cautions(window: Window, best: Hypotheses, radius: float) -> list[Note]:
         found.append(Caution.MOUNTING(degrees=float(np.degrees(np.linalg.norm(best.mounting, axis=1).max()))))
     if window.walking and (error := _antenna_error(best)) > MAX_ANTENNA_ERROR:
         found.append(Caution.RESPONSE(error=error))
-    if best.has(Fault.IQ_SWAP):
+    if best.has(Fault.IQ_SWAP) and not best.has(Fault.ANTENNA):  # whose phases could as well be the opposite
         found.append(Caution.INVERTED())
     return found + _odd_moment(window, best)
 
