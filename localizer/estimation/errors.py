@@ -69,7 +69,7 @@ class ErrorModel:
     near_m: float = 5.0  # beyond this from the track, each doubling of the distance is as likely as the last
     moving_scatter: float = 0.02  # the most that goes with motion, which must explain the rest
     # Metal beside it shifts its field as a whole, which no residual shows. A second dipole of 30 % within
-    # 0.8 m does so by 6 cm per axis in `benchmarks.searches metal`. One victim in three is taken to have one.
+    # 0.8 m does so by roughly 6 cm per axis. It is a judgement that one victim in three has one.
     metal_m: float = 0.035
     displacement_m: float = 1.5
     velocity_m_s: tuple[float, float, float] = (0.7, 0.7, 0.3)  # of someone on foot

@@ -10,10 +10,10 @@ from avaloc.records import IMU_STEP_S
 from .preintegration import ImuSteps
 
 _BLOCK = round(1.5 / IMU_STEP_S)  # steps: two strides
-# The scatter within a block. A phone on a table has half of the first two.
+# The scatter within a block. These are judgements, tried only on the simulated phone and searcher.
 _RESTING_RAD_S = math.radians(0.3)
 _RESTING_M_S2 = 0.06
-_STANDING_M_S2 = 0.25  # of the force's size. Walking gives 0.6 or more
+_STANDING_M_S2 = 0.25  # of the force's size, which each stride changes
 
 
 class Activity(enum.Enum):
@@ -38,9 +38,9 @@ def activity(steps: ImuSteps, start_s: float, stop_s: float) -> Activity:
     """The liveliest between two times."""
     stop = min(math.ceil(stop_s / IMU_STEP_S), steps.stop)
     count = max(math.ceil((stop - start_s / IMU_STEP_S) / _BLOCK), 1) * _BLOCK
-    if not steps.spans(stop - count, stop):
-        return Activity.UNKNOWN
     blocks = steps.between(stop - count, stop).reshape(-1, _BLOCK, 6) / IMU_STEP_S
+    if np.isnan(blocks).any():
+        return Activity.UNKNOWN
     scatter = blocks.std(axis=1).max(axis=0)
     if scatter[:3].max() < _RESTING_RAD_S and scatter[3:].max() < _RESTING_M_S2:
         return Activity.RESTING

@@ -68,9 +68,6 @@ class ImuSteps:
         filled._steps = np.where(np.isnan(self._steps), other.between(self._first, self.stop), self._steps)
         return filled
 
-    def spans(self, first: int, stop: int) -> bool:
-        return self._first <= first and stop <= self.stop and not np.isnan(self.between(first, stop)).any()
-
     def between(self, first: int, stop: int) -> Floats:
         steps = np.full((stop - first, 6), np.nan)
         low, high = max(first, self._first), min(stop, self.stop)

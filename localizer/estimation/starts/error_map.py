@@ -32,9 +32,9 @@ def error_map(
 ) -> ErrorMap:
     """Over a square about `centre`, for one antenna's `rows` and a fix at the height `z`."""
     x, y = centre[:2, None] + np.linspace(-0.5, 0.5, _SIDE) * width
-    initialiser, heights = GridSearch(rows, errors), z + _HEIGHTS * width
+    grid, heights = GridSearch(rows, errors), z + _HEIGHTS * width
     layers = [
-        initialiser.cost_map(wiring, np.reshape(np.meshgrid(x, y, height), (3, -1)).T)
+        grid.cost_map(wiring, np.reshape(np.meshgrid(x, y, height), (3, -1)).T)
         for height in heights[heights <= max(z, rows.position[:, 2].max())]
     ]
     cost = np.min(layers, axis=0).reshape(_SIDE, _SIDE)

@@ -34,7 +34,7 @@ def blank(window: Window, count: int) -> Hypotheses:
 
 
 def seeded(window: Window, starts: Starts, antenna: int = 0, like: Hypotheses | None = None) -> Hypotheses:
-    """From the initialiser's starts. The ground, and other beacons and antennas, are as in `like`."""
+    """From the grid search's starts. The ground, and other beacons and antennas, are as in `like`."""
     h = blank(window, len(starts.cost))
     h.gain, moment = starts.log_gain[:, None, None], starts.moment
     if like is not None:
@@ -71,7 +71,7 @@ def with_antenna_of(best: Hypotheses, h: Hypotheses) -> Hypotheses:
 def around(window: Window, like: Hypotheses | None) -> Hypotheses:
     """On a ring about the latest observation, over poor and over good ground.
 
-    Far out the ground can turn the field through a right angle, which the initialiser cannot follow.
+    Far out the ground can turn the field through a right angle, which the grid search cannot follow.
     """
     row = window.rows[window.order[-1]]
     bearing, kind = (np.ravel(each) for each in np.meshgrid(_BEARINGS, range(len(_CONDUCTIVITIES))))
@@ -103,15 +103,15 @@ def mirror_images(window: Window, rows: Observations, best: Hypotheses, wiring: 
 
     `rows` are few, and kept by `best`, which has this `wiring`.
     """
-    initialiser, others = GridSearch(rows, window.errors), np.delete(np.arange(len(WIRINGS)), wiring)
-    nearest = rows[initialiser.order[0]]
+    grid, others = GridSearch(rows, window.errors), np.delete(np.arange(len(WIRINGS)), wiring)
+    nearest = rows[grid.order[0]]
     turn = nearest.to_world @ transposed(WIRINGS[others]) @ WIRINGS[wiring] @ nearest.to_world.T
     offsets = rows.position - nearest.position
     turn *= np.copysign(1.0, np.einsum("wij,ij->w", turn, offsets.T @ offsets))[:, None, None]
     position = nearest.position + turn @ (best.position[0] - nearest.position)
     limit = (3 * len(rows) - 6) * (_MIRROR_MISFIT / FIELD_ERROR) ** 2
     trials = Trials.of(np.arange(len(rows)), wiring=others)
-    return initialiser.descend(trials, np.arange(len(others)), position, turn @ best.moment[0], limit)
+    return grid.descend(trials, np.arange(len(others)), position, turn @ best.moment[0], limit)
 
 
 def across_the_equator(window: Window, best: Hypotheses) -> Hypotheses:

@@ -82,10 +82,8 @@ def _explain(window: Window, at: Array) -> Hypotheses:
 def _explain_sample(window: Window) -> Hypotheses:
     """For rows at separate places, strongest first."""
     n, trials = len(window), _subsets(len(window))
-    initialiser, sift_from = GridSearch(window.rows, window.errors), 1 if n > _FEW else _STEPS
-    if not len(
-        h := _seeded(window, initialiser.search(trials, _STARTS_OF_THREE if n == MIN_PLACES else _STARTS))
-    ):
+    grid, sift_from = GridSearch(window.rows, window.errors), 1 if n > _FEW else _STEPS
+    if not len(h := _seeded(window, grid.search(trials, _STARTS_OF_THREE if n == MIN_PLACES else _STARTS))):
         return h
     rivals = [] if window.verified.all() else [_seeded(window, _mirror_images(window, h[0]), h[0])]
     # A fault can pass for an outlier, so it is tried on the best fit to all the points too.
@@ -94,9 +92,7 @@ def _explain_sample(window: Window) -> Hypotheses:
             rivals.append(faults.toggled(window, parent, _FAULTS if n > _FEW else [Fault.COMPASS_BIAS]))
     h = ranking.settle(window, joined(h, *rivals), _STEPS, _TOLERANCE, sift_from)
     if len(h) and _is_suspect(window, h[0]):
-        rewired = initialiser.search(
-            Trials.of(trials.members[0], wiring=range(1, len(WIRINGS))), _STARTS_REWIRED
-        )
+        rewired = grid.search(Trials.of(trials.members[0], wiring=range(1, len(WIRINGS))), _STARTS_REWIRED)
         h = ranking.settle(window, _seeded(window, rewired, h[0]), _STEPS, _TOLERANCE, sift_from, h)
     return h
 

@@ -103,7 +103,7 @@ def _leaving(estimate: Estimate, rig: Rig, now: float) -> tuple[Array, Marginal 
     window = estimate.window
     is_sound = estimate.solved and estimate.was_located and not is_unexplained(estimate)
     if not is_sound or estimate.best.has(Fault.DISPLACED) or (window.rows.platform != rig.number).any():
-        return _staying(estimate, rig, now), None
+        return _most_telling(estimate, rig, now), None
     best = estimate.hypotheses[:1]
     # While the rig moves, old pulses still gain from being linearised again.
     is_still = window.sensed.is_standing[-1] or window.sensed.sway_m[-1]
@@ -115,7 +115,7 @@ def _leaving(estimate: Estimate, rig: Rig, now: float) -> tuple[Array, Marginal 
     return np.arange(leaving, len(estimate.window)), window.marginal
 
 
-def _staying(estimate: Estimate, rig: Rig, now: float) -> Array:
+def _most_telling(estimate: Estimate, rig: Rig, now: float) -> Array:
     """The rows that tell most, unless that would leave a gap that the IMU cannot span."""
     sensed, linked = estimate.window.sensed, estimate.window.sensed.link.duration
     near = estimate.solved and estimate.best.range < estimate.window.errors.near_m

@@ -1,5 +1,6 @@
 """Rescues with one hardship each, on ideal pulse records. The seed draws the habits that are not given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -51,21 +52,11 @@ def lowered(seed: int, kit: Kit = _IMU, habits: Habits | None = None) -> RescueL
 
 
 def standing(seed: int, kit: Kit = _IMU, habits: Habits | None = None) -> Stay | None:
-    """None if it never said "dig"."""
-    if (arrived := _on_dig(rescuer(seed, kit, habits))) is None:
-        return None
-    rescue, arrival = arrived
-    rescue.rescuer.stand()
-    return Stay(arrival, rescue.go_on(STAY_S))
+    return _stay(rescuer(seed, kit, habits), Rescuer.stand)
 
 
 def resting(seed: int, kit: Kit = _IMU, habits: Habits | None = None) -> Stay | None:
-    """None if it never said "dig"."""
-    if (arrived := _on_dig(rescuer(seed, kit, habits))) is None:
-        return None
-    rescue, arrival = arrived
-    rescue.rescuer.rest()
-    return Stay(arrival, rescue.go_on(STAY_S))
+    return _stay(rescuer(seed, kit, habits), Rescuer.rest)
 
 
 def falling_silent(seed: int, kit: Kit = _IMU, habits: Habits | None = None) -> Silence | None:
@@ -114,6 +105,15 @@ def beside_metal(seed: int, kit: Kit = _IMU, habits: Habits | None = None) -> Re
     moment = axis / np.linalg.norm(axis) * METAL_SHARE * np.linalg.norm(victim.moment)
     person.metal = replace(victim, position=(x, y, z), moment=tuple(moment.tolist()))
     return Rescue(person).finish()
+
+
+def _stay(person: Rescuer, stop: Callable[[Rescuer], None]) -> Stay | None:
+    """None if it never said "dig"."""
+    if (arrived := _on_dig(person)) is None:
+        return None
+    rescue, arrival = arrived
+    stop(person)
+    return Stay(arrival, rescue.go_on(STAY_S))
 
 
 def _on_dig(person: Rescuer) -> tuple[Rescue, Glance] | None:
